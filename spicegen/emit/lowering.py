@@ -136,9 +136,12 @@ def add_delay(sheet: Sheet, delay: Delay, source: str) -> Signal:
         raise refusal(sheet.dialect, "a delay of 0", lambda d: d.delays != "pade", "raise it")
     reach = pade.bandwidth(order, time)
     sheet.approximations.append(Approximation("pade", 0.0, reach, pade.PHASE_TOLERANCE, order))
-    if sheet.dialect.sections == "xfer" and order <= _HIGHEST_WHOLE_PADE:
+    sections = pade.sections(order, delay.time)
+    if delay.is_plain:
+        sections = [section._replace(is_regular=False) for section in sections]
+    elif sheet.dialect.sections == "xfer" and order <= _HIGHEST_WHOLE_PADE:
         return section_parts.add_xfer(sheet, pade.whole_section(order, delay.time), source)
-    return lower(sheet, series(*pade.sections(order, delay.time)), Signal(source))
+    return lower(sheet, series(*sections), Signal(source))
 
 
 def _line(sheet: Sheet, time: Value, source: str) -> Signal:

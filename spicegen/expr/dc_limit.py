@@ -1,12 +1,15 @@
 """The value that an expression tends to at s = 0, where it may have none of its own."""
 
 import cmath
+import math
 from itertools import pairwise
 
-from spicegen.expr.evaluate import function_of_s
+from spicegen.expr.evaluate import Response, function_of_s
 from spicegen.expr.nodes import Value
 
 _SHIFTS = [10.0**-power for power in range(18, 103, 6)]
+# The error of the mean is 3 to the minus this.
+_CIRCLE_POINTS = 32
 
 
 def value_at(expression: Value, s: float) -> complex:
@@ -39,3 +42,22 @@ def dc_limit(expression: Value) -> float | None:
         if not abs(found - beside) <= 1e-5 * abs(found):
             return None
     return found.real if abs(found.imag) <= 1e-9 * abs(found) else None
+
+
+def without_cancellation(function: Response, radius: float, poles_at_dc: int) -> Response:
+    """The function, but near s = 0 its mean on a circle, where no large terms cancel.
+
+    By Cauchy's formula that is its value, if its other poles lie beyond three times the radius.
+    """
+    circle = [
+        cmath.rect(radius, math.tau * (k + 0.5) / _CIRCLE_POINTS) for k in range(_CIRCLE_POINTS)
+    ]
+    samples = [(point, function(point) * point**poles_at_dc) for point in circle]
+
+    def at(s: complex) -> complex:
+        if abs(s) > radius / 3:
+            return function(s)
+        mean = sum(value * point / (point - s) for point, value in samples) / len(samples)
+        return mean / s**poles_at_dc
+
+    return at

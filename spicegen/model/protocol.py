@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from spicegen.errors import Location
 from spicegen.expr.evaluate import Response
+from spicegen.expr.nodes import Value
 from spicegen.model.board import Board, Vendor
 from spicegen.model.draft import Draft
 from spicegen.model.features import Features
@@ -33,6 +34,9 @@ class Traits(NamedTuple):
     orders: Sequence[int] = ()
     # The states that a transient starts from, the zeroth-order one first.
     initial_states: tuple[float, ...] = ()
+    # H(s) before `gain`, if its stages are made from nothing but that and an order of Pade's.
+    expression: Value | None = None
+    pade: int = 0
     # Its pins, if its stage wires them itself in place of a buffered input and output.
     terminals: Terminals | None = None
     # What is left of `gain` for the output, if the model has built the rest into its parts.

@@ -35,10 +35,14 @@ class Offset(NamedTuple):
 
 
 class Delay(NamedTuple):
-    """`pade` forces that approximant on every target."""
+    """`pade` forces that approximant on every target.
+
+    If it `is_plain`, an approximant is made of plain elements, which do not lag in a transient.
+    """
 
     time: Value
     pade: int | None = None
+    is_plain: bool = False
 
 
 class NonRational(NamedTuple):

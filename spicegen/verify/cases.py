@@ -18,6 +18,7 @@ from spicegen.verify.simulation import on_axis
 
 EXACT = 1e-6
 SWITCHED = 5e-3
+SETTLED = 1e-2
 _POINTS = 120
 # Further below the peak than this, an error counts against the floor and not the response.
 _FLOOR, _SWITCHED_FLOOR = 1e-6, 1e-2
@@ -62,10 +63,17 @@ class Case:
             self.approximations = []
             if self.features.clock and not self.pade and not model.traits.is_switched:
                 self.high = 4.99 * self.features.clock
+        self.is_fitted = any(found.kind == "fit" for found in self.approximations)
         self._narrow_to_approximations()
         self.reference = ideal.bench_response(model, self.values, self.pade)
         self.frequencies = self._frequencies()
         self.peak = float(np.abs(self.expected(on_axis(self.frequencies))).max())
+
+        is_stable = all(pole.real < 0 or not pole for pole in self.features.poles)
+        self.could_drift = (
+            bool(self.features.delay and is_stable and not self.features.rows)
+            and not model.traits.is_sampled
+        )
 
     def _narrow_to_approximations(self) -> None:
         for index, found in enumerate(self.approximations):
@@ -79,7 +87,7 @@ class Case:
 
     def _frequencies(self) -> list[float]:
         rows = [row for row in self.features.rows if self.low <= row <= self.high]
-        if rows and any(found.kind == "fit" for found in self.approximations):
+        if rows and self.is_fitted:
             return rows
         outside = [self.low / 2, self.high * 2] if rows and not self.approximations else []
         swept = self.features.frequencies(self.low, self.high, _POINTS)

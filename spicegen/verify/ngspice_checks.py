@@ -1,7 +1,9 @@
 """The checks that real ngspice runs: .ac, .op and a step response."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -11,9 +13,10 @@ from spicegen.model import ideal
 from spicegen.model.protocol import Model
 from spicegen.model.stability import q_of
 from spicegen.model.step import EDGE_DELAY, settling_time, step_response
-from spicegen.netlist.library import Library
+from spicegen.netlist.library import Definition, Library
+from spicegen.spec.quantity import quantity
 from spicegen.units import engineering
-from spicegen.verify.cases import EXACT, SWITCHED, Case
+from spicegen.verify.cases import EXACT, SETTLED, SWITCHED, Case
 from spicegen.verify.fixture import bench, output_node
 from spicegen.verify.ngspice import Plot, run_ngspice
 from spicegen.verify.reader_checks import worst_response
@@ -25,6 +28,19 @@ _SINGLE_POINTS = 40
 _STEP_LIMIT, _LOOSE_STEP_LIMIT = 2e-3, 2e-2
 _RISES_PER_RUN, _STEPS_PER_RISE, _MOST_STEPS = 200, 25, 20_000
 _DETUNING = 0.08
+# A drift shows within hundreds of delays. The steps do not divide a delay, as a user's will not.
+_DELAYS_TO_SETTLE, _STEPS_PER_DELAY, _STEPS_PER_EDGE = 500, 31.7, 3.3
+# A sharper resonance would still ring when the transient ends.
+_HIGHEST_SETTLING_Q = 30
+
+
+def _stated_step(library: Library, definition: Definition) -> float:
+    """The longest time step that the header allows. An earlier release may have built the file."""
+    above = reversed(library.lines[: definition.statements[0].first])
+    header = " ".join(reversed([line[2:] for line in takewhile(lambda x: x[:1] == "*", above)]))
+    found = re.search(r"maximum step under (\d[\d.]* [fpnum]?s)\b", header)
+    # The header has two digits, which may have been rounded down.
+    return 1.05 * quantity(found[1], ("s",))[0] if found else math.inf
 
 
 class NgspiceChecks:
@@ -32,6 +48,9 @@ class NgspiceChecks:
 
     def __init__(self, program: str, model: Model, library: Library, netlist: Netlist) -> None:
         self.program, self.model, self.library, self.netlist = program, model, library, netlist
+        self.safe_step = min(
+            netlist.safe_step, _stated_step(library, definition_of(model, library))
+        )
         needed = library.called_by(definition_of(model, library))
         shared = [s for s in library.top.statements if s.keyword in (".param", ".func")]
         self.text = "".join(
@@ -55,6 +74,8 @@ class NgspiceChecks:
         has_ends = model.body.ports() and not model.body.board()
         if is_stable and not model.traits.is_sampled and not has_ends:
             yield self.step(case)
+        if case.could_drift and 0 not in case.features.poles and not case.is_fitted:
+            yield from self.settling(case)
 
     def simulate(self, cases: Sequence[Case], drive: str, analyses: Sequence[str]) -> list[Plot]:
         """A plot for each analysis, with an instance for each case."""
@@ -88,17 +109,18 @@ class NgspiceChecks:
     def dc_output(self, case: Case, level: float) -> float:
         """An approximation answers for its band only, so at DC the reader's value stands in."""
         s = ideal.near_dc(self.model, case.values)
-        if any(found.kind == "fit" for found in case.approximations):
+        if case.is_fitted:
             reader, point = Simulation(self.model, self.library, {}), np.array([s])
             return float((level * reader.response(point) + reader.offset_response(point))[0].real)
         return (level * case.reference(s) + ideal.offset_response(self.model, case.values, s)).real
 
     def integrates(self, case: Case) -> bool:
         """Whether a pole at DC leaves the model without a DC gain."""
-        is_fitted = any(found.kind == "fit" for found in case.approximations)
         at_origin = case.features.poles.count(0) > case.features.zeros.count(0)
         return at_origin and (
-            is_fitted or bool(case.features.clock) or ideal.has_pole_at_dc(self.model, case.values)
+            case.is_fitted
+            or bool(case.features.clock)
+            or ideal.has_pole_at_dc(self.model, case.values)
         )
 
     def operating_point(self, case: Case) -> Outcome:
@@ -116,7 +138,7 @@ class NgspiceChecks:
 
     def step(self, case: Case) -> Outcome:
         """A smooth step from a DC bias, against the inverse transform of H(s)."""
-        safe_step = self.netlist.safe_step
+        safe_step = self.safe_step
         found = case.features._replace(poles=case.features.poles + self.netlist.fitted_poles)
         # The trapezoidal rule detunes a resonance, which shows the more the longer it rings.
         ringing = sum(
@@ -149,6 +171,21 @@ class NgspiceChecks:
         limit = _LOOSE_STEP_LIMIT if differentiates or safe_step < math.inf else _STEP_LIMIT
         detail = f"at {engineering(times[np.argmax(errors)], 's', 3)}"
         return Outcome("step", float(errors.max() / scale), limit, detail)
+
+    def settling(self, case: Case) -> Iterator[Outcome]:
+        """Long after a sharp step, the output must rest at the DC gain."""
+        delay, found = case.features.delay, case.features
+        step = min(delay / _STEPS_PER_DELAY, self.safe_step)
+        stop = max(_DELAYS_TO_SETTLE * delay, 3 * settling_time(found))
+        rings_on = any(q_of(pole) > _HIGHEST_SETTLING_Q for pole in found.poles)
+        if stop > _MOST_STEPS * step or rings_on or len(found.zeros) > len(found.poles):
+            return
+        drive = f"Vu u 0 PWL(0 0 {delay!r} 0 {delay + _STEPS_PER_EDGE * step!r} 1)\n"
+        (plot,) = self.simulate([case], drive, [f"tran {step!r} {stop!r} 0 {step!r}"])
+        final, expected = float(plot[output_node(0)][-1].real), self.dc_output(case, 1.0)
+        error = abs(final - expected) / (max(abs(expected), case.peak) or 1.0)
+        detail = f"{final:.5g} after {engineering(stop, 's', 3)}; wanted {expected:.5g}"
+        yield Outcome("settles", error, SETTLED, detail)
 
     def sampled_step(self, case: Case) -> Outcome:
         """The same for real switches, read once in each period."""

@@ -12,12 +12,15 @@ from spicegen.model.requirements import SLACK_DB, requirement_band, requirements
 from spicegen.netlist.library import Library
 from spicegen.netlist.scope import Values
 from spicegen.spec.expectations import Expectation
-from spicegen.units import hertz, to_digits
-from spicegen.verify.cases import Case
+from spicegen.units import hertz, percent, to_digits
+from spicegen.verify.cases import SETTLED, Case
 from spicegen.verify.results import Outcome
 from spicegen.verify.simulation import Simulation, definition_of, on_axis
 
 _EXPECT_POINTS = 600
+# One hidden integrator only passes an error in timing on. Each further one multiplies it by the
+# reciprocal of `_FAR_BELOW`, which is the frequency in radians for each delay.
+_MISTIMING, _FAR_BELOW = 1e-4, 1e-5
 
 
 def interface(library: Library, name: str) -> tuple[list[str], dict[str, float]]:
@@ -71,6 +74,8 @@ def reader_checks(model: Model, library: Library, cases: Sequence[Case]) -> Iter
     if not model.traits.is_part:
         yield from _check_offset(model, cases[0], simulations[0])
     yield from _check_initial_states(model, simulations[0])
+    if cases[0].could_drift:
+        yield _check_drift(cases[0], simulations[0])
     for label, expectation in requirements(model):
         yield _check_requirement(model, library, label, expectation)
 
@@ -93,6 +98,16 @@ def _check_offset(model: Model, case: Case, simulation: Simulation) -> Iterator[
         error = np.abs(simulation.offset_response(s) - expected).max() / scale
         limit = case.tolerance + sum(1.05 * found.error for found in case.approximations)
         yield Outcome("offset", float(error), limit)
+
+
+def _check_drift(case: Case, simulation: Simulation) -> Outcome:
+    """A transient misplaces each delayed edge a little. No integrator may make that grow."""
+    s = np.array([1j * _FAR_BELOW / case.features.delay])
+    errors = simulation.response_to_errors(s, 1j / case.features.delay)
+    change = _MISTIMING * _FAR_BELOW * np.abs(errors).max()
+    error = change / (max(np.abs(simulation.response(s)).max(), case.peak) or 1.0)
+    detail = f"near DC, with each delayed edge off by {percent(_MISTIMING)} of the delay"
+    return Outcome("drift", float(np.nan_to_num(error, nan=np.inf)), SETTLED, detail)
 
 
 def _check_initial_states(model: Model, simulation: Simulation) -> Iterator[Outcome]:

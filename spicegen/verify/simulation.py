@@ -1,5 +1,6 @@
 """One model's text under the built-in reader."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -62,6 +63,16 @@ class Simulation:
     def response(self, s: Complexes) -> Complexes:
         """The bench's output at each s."""
         return self._solve(s, self.equations.ac)
+
+    def response_to_errors(self, s: Complexes, busy: complex) -> Complexes:
+        """The output if each delay and block errs by about what it carries at s = `busy`."""
+        point, errors = np.array([busy]), dict.fromkeys(self.equations.unknowns.values(), 0.0)
+        with located(self.where):
+            solution = list(solve(self.equations, point).values())
+        for index, ((row, column), _, gain) in enumerate(self.equations.gains):
+            # Of uneven sizes, so that they cannot cancel.
+            errors[row] += (1 + math.sin(index) / 2) * float(abs(gain(point) * solution[column])[0])
+        return self._solve(s, errors)
 
     def offset_response(self, s: Complexes) -> Complexes:
         """The output that the model's own DC sources would give, if they were signals at s."""

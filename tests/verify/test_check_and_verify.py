@@ -91,7 +91,7 @@ def test_only_ngspice_sees_a_missing_dc_path(folder):
 
 def test_approximations_are_judged_over_their_band(folder):
     path = prepare(folder, "type: delay, time: 1m", "simetrix")
-    (row,) = verify("simetrix")
+    row, _ = verify("simetrix")
     assert row["passed"] and 0.01 < row["error"] < 0.018 and "stated band" in row["detail"]
     damage(path, "freq=1000", "freq=1001")
     assert failed(verify("simetrix"))

@@ -14,7 +14,10 @@ from spicegen.model.stages import Stage, series
 
 @dataclass(frozen=True)
 class Chain(Body):
+    """`built` are the stages as the netlist has them."""
+
     stages: tuple[Model, ...]
+    built: tuple[Model, ...]
 
     @property
     def traits(self) -> Traits:
@@ -35,11 +38,11 @@ class Chain(Body):
         ]
 
     def response(self, values: Values, pade: int | None = None) -> Response:
-        stages = [ideal.response(stage, values) for stage in self.stages]
+        stages = [ideal.response(stage, values) for stage in self.built]
         return lambda s: math.prod(stage(s) for stage in stages)
 
     def features(self, values: Values) -> Features:
-        parts = [stage.features(values) for stage in self.stages]
+        parts = [stage.features(values) for stage in self.built]
         tables = [part.rows for part in parts if part.rows]
         return Features(
             tuple(zero for part in parts for zero in part.zeros),
@@ -50,4 +53,4 @@ class Chain(Body):
         )
 
     def stage(self, draft: Draft) -> Stage:
-        return series(*(stage_of(stage, draft) for stage in self.stages))
+        return series(*(stage_of(stage, draft) for stage in self.built))

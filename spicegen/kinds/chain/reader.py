@@ -1,10 +1,19 @@
 """`type: chain`."""
 
+import math
+
 from spicegen import limits
 from spicegen.errors import Collector, Problem
+from spicegen.expr.definitions import Definitions
+from spicegen.expr.expand import expand
+from spicegen.expr.nodes import Value
 from spicegen.kinds.chain.body import Chain
+from spicegen.kinds.laplace.body import Laplace
+from spicegen.kinds.laplace.windows import cancelled_poles
+from spicegen.model import ideal
 from spicegen.model.kind import Context, Reading
-from spicegen.model.protocol import Model
+from spicegen.model.protocol import Model, Values
+from spicegen.model.stages import FitRequest
 from spicegen.spec.fields import Fields
 
 
@@ -46,4 +55,40 @@ def read_chain(fields: Fields, context: Context) -> Reading:
     if sum(len(stage.leaves()) for stage in stages) > limits.CHAIN_STAGES:
         message = f"the chain is over the limit of {limits.CHAIN_STAGES} stages in all"
         raise fields.problem("stages", message, "split it")
-    return Reading(Chain(tuple(stages)), dict(parameters.values()))
+    defaults = dict(parameters.values())
+    return Reading(Chain(tuple(stages), _with_cancelling_stages_joined(stages, defaults)), defaults)
+
+
+def _with_cancelling_stages_joined(stages: list[Model], defaults: Values) -> tuple[Model, ...]:
+    """An integrator in one stage may cancel against delays in another, as in a CIC filter.
+
+    Apart, the two would drift, so they are built as one H(s).
+    """
+    members = [part for part in stages if _is_an_expression(part)]
+    if len(members) < 2 or any(part.in_offset for part in stages):
+        return tuple(stages)
+
+    def cancelled(expression: Value) -> int:
+        definitions = Definitions(defaults)
+        return cancelled_poles(expand(expression, definitions), definitions)
+
+    factors = [
+        ideal.scale(part, part.values()) * (part.traits.expression or 0.0) for part in members
+    ]
+    try:
+        product = math.prod(factors, start=1.0)
+        if cancelled(product) <= sum(map(cancelled, factors)):
+            return tuple(stages)
+    except Problem:
+        return tuple(stages)  # Over the limits of one expression.
+    pade = max(part.traits.pade for part in members) or None
+    joined = Model("stage", members[0].where, Laplace(product, "", pade, FitRequest()), defaults)
+    return (joined, *(part for part in stages if not _is_an_expression(part)))
+
+
+def _is_an_expression(stage: Model) -> bool:
+    return (
+        stage.traits.expression is not None
+        and stage.body.has_closed_form(stage.parameters)
+        and not ideal.gain_follows_parameters(stage)
+    )

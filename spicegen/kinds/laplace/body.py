@@ -8,13 +8,15 @@ from fractions import Fraction
 
 from spicegen.design.roots import roots
 from spicegen.errors import Problem
+from spicegen.expr.dc_limit import without_cancellation
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.evaluate import Response, function_of_s
-from spicegen.expr.expand import expand, shared_factors
+from spicegen.expr.expand import ORIGIN, combine, expand, shared_factors
 from spicegen.expr.nodes import Value, number, substitute
 from spicegen.expr.polynomial import rounded
 from spicegen.kinds.laplace.expansion import expression_stage
 from spicegen.kinds.laplace.tables import coefficients_table, expression_tables
+from spicegen.kinds.laplace.windows import cancelled_poles
 from spicegen.model import ideal, stability
 from spicegen.model.draft import Draft
 from spicegen.model.features import ANY_BAND, Features
@@ -35,20 +37,31 @@ class Laplace(Body):
 
     @property
     def traits(self) -> Traits:
-        return Traits(initial_states=self.whole.initial if self.whole else ())
+        return (
+            Traits(initial_states=self.whole.initial)
+            if self.whole
+            else Traits(expression=self.expression, pade=self.pade or 0)
+        )
 
     def summary(self) -> str:
         return " ".join(self.text.split())
 
     def response(self, values: Values, pade: int | None = None) -> Response:
-        return function_of_s(substitute(self.expression, values))
+        expression = substitute(self.expression, values)
+        function = function_of_s(expression)
+        if not cancelled_poles(expand(expression, Definitions({})), Definitions({})):
+            return function
+        found = self.features(values)
+        nearest = min([1 / found.delay, *(abs(pole) / 3 for pole in found.poles if pole)])
+        return without_cancellation(function, nearest, found.poles.count(0))
 
     def features(self, values: Values) -> Features:
 
         terms = expand(substitute(self.expression, values), Definitions({}))
         zeros: list[complex] = []
         poles: list[complex] = []
-        for factor, exponent in shared_factors(terms).items():
+        cancelled = {ORIGIN: cancelled_poles(terms, Definitions({}))}
+        for factor, exponent in combine(shared_factors(terms), cancelled).items():
             found = roots([c for c in factor if isinstance(c, Fraction)])
             (zeros if exponent > 0 else poles).extend(found * abs(exponent))
         delays = [number(rounded(term.delay), {}) for term in terms]

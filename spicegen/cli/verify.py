@@ -54,10 +54,12 @@ def verify(
             str(path),
             _read(path) if folder else text,
             ngspice,
+            is_on_disk=bool(folder),
         )
         for (spec, target, path, _), text in rendered
     ]
-    found = runner.run_jobs(work, jobs)
+    found, warnings = runner.run_jobs(work, jobs)
+    common.show_warnings(warnings)
     if not ngspice:
         click.echo(
             f"ngspice was not found, so only the reader ran: {simulator.INSTALL_HINT}", err=True

@@ -35,11 +35,11 @@ def source_gain(source: Source, values: Values, rules: dialect.Rules) -> Gain:
             return complex("nan")
 
     if rules.needs_dc_gain and not cmath.isfinite(at(0j)):
-        raise dialect.refuse(rules, "the bias point needs this LAPLACE expression at s = 0")
+        dialect.caution(rules, "the bias point needs this LAPLACE expression at s = 0")
     if not rules.has_laplace_delays:
         terms = expand(substitute(values.scope.parse(source.body), values), Definitions({}))
         if any(term.delay and not term.factors and term.irrational == 1 for term in terms):
-            raise dialect.refuse(rules, "a delay alone does not fall, so a transient rejects it")
+            dialect.caution(rules, "a delay alone does not fall, so a transient rejects it")
     return lambda s: np.array([at(complex(point)) for point in s], dtype=complex)
 
 

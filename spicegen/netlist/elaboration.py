@@ -35,7 +35,8 @@ def elaborate(deck: Library, library: Library) -> Equations:
     if library.rules.needs_two_connections:
         for name, count in equations.connections.items():
             if count < 2 and "." in name:
-                raise dialect.refuse(library.rules, f"node {name} has only one connection")
+                dialect.caution(library.rules, f"node {name} has only one connection")
+                break
     return equations
 
 

@@ -28,13 +28,26 @@ class Definition:
 
 
 class Library:
-    """Reads the text by the rules of one target, and raises `Problem` where it breaks them."""
+    """Reads the text by the rules of one target, and raises `Problem` where it breaks them.
+
+    If it `is_on_disk`, a rule of portability only leaves a warning, once for each reason.
+    """
 
     def __init__(
-        self, text: str, target: str, file: str = "<netlist>", *, is_strict: bool = True
+        self,
+        text: str,
+        target: str,
+        file: str = "<netlist>",
+        *,
+        is_strict: bool = True,
+        is_on_disk: bool = False,
     ) -> None:
         self.rules, self.file, self.lines = dialect.RULES[target], file, text.split("\n")
         self.rules = self.rules if is_strict else self.rules.lenient()
+        self.warnings: dict[str, Problem] = {}
+        self._blamed = Location(file)
+        if is_on_disk:
+            self.rules = self.rules._replace(on_caution=self._warn)
         self.top = Definition("", Scope())
         self.subcircuits: dict[str, Definition] = {}
         for index, line in enumerate(self.lines):
@@ -69,12 +82,19 @@ class Library:
     @contextmanager
     def blaming(self, statement: Statement) -> Iterator[None]:
         """Gives the statement's place to the faults that are raised inside."""
+        outer, self._blamed = self._blamed, self.where(statement.first)
         try:
-            with located(self.where(statement.first)):
+            with located(self._blamed):
                 yield
         except RecursionError:
             where = self.where(statement.first)
             raise Problem("definitions nest too deeply", "flatten them", where) from None
+        finally:
+            self._blamed = outer
+
+    def _warn(self, reason: str) -> None:
+        message = f"{self.rules.title} may not take this: {reason}"
+        self.warnings.setdefault(reason, Problem(message, "rebuild the file", self._blamed))
 
     def _take(self, statement: Statement, current: Definition) -> Definition:
         dialect.check_statement(self.rules, statement.text)
@@ -84,7 +104,7 @@ class Library:
             and statement.last > statement.first
             and not self.rules.continues_parameters
         ):
-            raise dialect.refuse(self.rules, "a .PARAM must stand on one line")
+            dialect.caution(self.rules, "a .PARAM must stand on one line")
         if keyword == ".subckt":
             current = self._open(statement, current)
         elif keyword == ".ends" and current is not self.top:

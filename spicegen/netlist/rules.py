@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from spicegen.errors import Problem
 
 
 class Rules(NamedTuple):
-    """`forbidden` pairs a pattern with the reason against it."""
+    """`forbidden` and `unportable` pair a pattern with the reason against it.
+
+    What is only unportable leaves the numbers right. It goes to `on_caution`, if there is one.
+    """
 
     title: str
     elements: str
     sources: tuple[str, ...] = ()
     models: tuple[str, ...] = ("sw",)
     forbidden: tuple[tuple[str, str], ...] = ()
+    unportable: tuple[tuple[str, str], ...] = ()
+    on_caution: Callable[[str], None] | None = None
     longest_line: int | None = None
     needs_dc_paths: bool = False
     needs_two_connections: bool = False
@@ -90,7 +95,8 @@ RULES = {
         _PLAIN + "A",
         (),
         ("sw", "s_xfer"),
-        (_TABLE, *_NGSPICE_WORDS),
+        (_TABLE,),
+        _NGSPICE_WORDS,
         xfer_needs_int_ic=True,
     ),
     "simetrix": Rules(
@@ -120,7 +126,8 @@ RULES = {
     "spice": Rules(
         "plain SPICE",
         _PLAIN,
-        forbidden=(_CARET, _STARS, _TABLE, *_NGSPICE_WORDS, *_NOT_IN_GNUCAP),
+        forbidden=(_CARET, _STARS, _TABLE),
+        unportable=(*_NGSPICE_WORDS, *_NOT_IN_GNUCAP),
         needs_dc_paths=True,
         needs_two_connections=True,
         continues_parameters=False,
@@ -131,6 +138,13 @@ RULES = {
 def refuse(rules: Rules, reason: str) -> Problem:
     """The fault of a netlist that breaks one of the rules."""
     return Problem(f"{rules.title} would not take this: {reason}", "rebuild the file, or mend it")
+
+
+def caution(rules: Rules, reason: str) -> None:
+    """For a rule of portability: a warning for a file on disk, and a fault of fresh text."""
+    if not rules.on_caution:
+        raise refuse(rules, reason)
+    rules.on_caution(reason)
 
 
 def check_line(rules: Rules, line: str) -> None:
@@ -150,12 +164,15 @@ def check_statement(rules: Rules, text: str) -> None:
     for pattern, reason in rules.forbidden:
         if re.search(pattern, text):
             raise refuse(rules, reason)
+    for pattern, reason in rules.unportable:
+        if re.search(pattern, text):
+            caution(rules, reason)
 
 
 def check_switch(rules: Rules, on: float, off: float) -> None:
     """Raises if a switch's resistances, in ohms, are too large or too far apart."""
     if max(off, off / on) > rules.most_off_resistance:
-        raise refuse(rules, f"ROFF and ROFF/RON may not pass {rules.most_off_resistance:g}")
+        caution(rules, f"ROFF and ROFF/RON may not pass {rules.most_off_resistance:g}")
 
 
 def check_xfer(

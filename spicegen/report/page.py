@@ -151,7 +151,7 @@ def _built(task: _Task, target: str, warnings: list[Problem]) -> _Built:
     except Problems as error:
         return _Built(target, "", [], _sentence(error.problems[0]))
     job = Job("", [task.model], target, f"{target}.lib", text, task.ngspice)
-    return _Built(target, text, run_job(*job.split()))
+    return _Built(target, text, run_job(*job.split()).results)
 
 
 def _pictures(model: Model, targets: Sequence[str]) -> dict[str, str]:

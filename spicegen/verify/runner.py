@@ -31,6 +31,7 @@ class Job(NamedTuple):
     file: str
     text: str | Problem
     ngspice: str | None
+    is_on_disk: bool = False
 
     def split(self) -> list["Job"]:
         """Smaller jobs, for the workers to share."""
@@ -40,26 +41,44 @@ class Job(NamedTuple):
         return [self._replace(models=self.models[k : k + size], text=text) for k in starts]
 
 
-def run_jobs(jobs: Sequence[Job], workers: int | None) -> list[Result]:
+class Findings(NamedTuple):
+    results: list[Result]
+    warnings: list[Problem]
+
+
+def run_jobs(jobs: Sequence[Job], workers: int | None) -> Findings:
     """The results in the jobs' order."""
-    parts = [part for job in jobs for part in job.split()]
-    return [row for rows in in_parallel(run_job, parts, "verifying", workers) for row in rows]
+    found = in_parallel(
+        run_job, [part for job in jobs for part in job.split()], "verifying", workers
+    )
+    return Findings(
+        [row for part in found for row in part.results],
+        list(
+            {
+                (w.where and w.where.file, w.message): w
+                for part in found[::-1]
+                for w in part.warnings
+            }.values()
+        )[::-1],
+    )
 
 
-def run_job(job: Job) -> list[Result]:
-    return [
+def run_job(job: Job) -> Findings:
+    warnings: list[Problem] = []
+    results = [
         Result(job.spec, model.name, job.target, engine, outcome)
         for model in job.models
-        for engine, outcome in _checks(job, model)
+        for engine, outcome in _checks(job, model, warnings)
     ]
+    return Findings(results, warnings)
 
 
 @lru_cache(maxsize=1)
-def _library(text: str, target: str, file: str) -> Library:
-    return Library(text, target, file)
+def _library(text: str, target: str, file: str, is_on_disk: bool) -> Library:
+    return Library(text, target, file, is_on_disk=is_on_disk)
 
 
-def _checks(job: Job, model: Model) -> Iterator[tuple[str, Outcome]]:
+def _checks(job: Job, model: Model, warnings: list[Problem]) -> Iterator[tuple[str, Outcome]]:
     netlist = render_model(model, job.target)
     with located(model.where):
         cases = [Case(model, netlist, parameters) for parameters in parameter_sets(model)]
@@ -67,7 +86,7 @@ def _checks(job: Job, model: Model) -> Iterator[tuple[str, Outcome]]:
     try:
         if isinstance(job.text, Problem):
             raise job.text
-        library = _library(job.text, job.target, job.file)
+        library = _library(job.text, job.target, job.file, job.is_on_disk)
         if failure := check_interface(model, library):
             yield engine, failure
             return
@@ -77,6 +96,7 @@ def _checks(job: Job, model: Model) -> Iterator[tuple[str, Outcome]]:
             found = found._replace(poles=found.poles + netlist.fitted_poles)
             if ports:
                 yield from ((engine, o) for o in reader_port_checks(model, ports, library, found))
+        warnings += library.warnings.values()
         if job.ngspice and job.target in NGSPICE_TARGETS:
             engine = "ngspice"
             checks = NgspiceChecks(job.ngspice, model, library, netlist)

@@ -6,6 +6,8 @@ from xml.etree import ElementTree
 import pytest
 from support import LOWPASS, every_target, need_ngspice, run, spawn, spec_of
 
+from spicegen import SpicegenError
+from spicegen.netlist.library import Library
 from spicegen.verify import ngspice
 
 TUNABLE = f"{LOWPASS}, tunable: [cutoff, order], max_order: 5"
@@ -216,3 +218,13 @@ def test_check_names_added_and_removed_models_only(folder):
     (folder / "a.yaml").write_text(f"models:\n  same: {{{LOWPASS}}}\n  new: {{{LOWPASS}}}\n")
     lines = re.findall(r"(?m)^a.spice.lib: (.*)", check("spice").stdout)
     assert lines == ["new: missing from the file", "old: no longer in the spec"]
+
+
+def test_a_rule_of_portability_only_warns_of_a_file_on_disk(folder):
+    path = prepare(folder, f"{LOWPASS}, tunable: [order]", "spice")
+    damage(path, r"(\.PARAM is2=\{max\(0,)", r"\1\n+ ")
+    result = run("verify", "a.yaml", "-t", "spice", "-d", ".", "-j1")
+    assert result.exit_code == 0
+    assert result.stderr.count("warning: plain SPICE may not take this: a .PARAM") == 1
+    with pytest.raises(SpicegenError, match="must stand on one line"):
+        Library(path.read_text(), "spice")

@@ -49,13 +49,15 @@ def build(
 def _testbenches(outputs: Iterable[common.Output]) -> dict[Path, str]:
     from spicegen.emit.testbench import render_testbench
 
-    decks, owners = {}, []
+    decks: dict[Path, str] = {}
+    owners = []
     for spec, target, library, _ in outputs:
         for model in spec.models:
-            path = library.with_name(f"{spec.stem}.{model.name}.{target}.cir")
-            owners.append((path, spec))
+            stem = f"{spec.stem}.{model.name}.{target}"
             with located(model.where):
-                decks[path] = render_testbench(model, target, common.quotable(library.name))
+                texts = render_testbench(model, target, common.quotable(library.name), stem)
+            decks |= {library.with_name(name): text for name, text in texts.items()}
+            owners += [(library.with_name(name), spec) for name in texts]
     common.refuse_clashes(owners)
     return decks
 

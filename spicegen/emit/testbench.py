@@ -1,17 +1,30 @@
 """A deck that is ready to run one model."""
 
+import re
+
 from spicegen.emit.layout import render
 from spicegen.emit.subcircuits import render_model
 from spicegen.model.ports import GROUND
 from spicegen.model.protocol import Model
 from spicegen.model.step import settling_time
+from spicegen.spec.targets import NGSPICE_TARGETS
 
 _GROUNDED = ("inn", "outn", "ref", "n")
 _STEPS, _MOST_STEPS = 2000, 200_000
 
 
-def render_testbench(model: Model, target: str, library: str) -> str:
-    """`library` is the name of the file to include, in the deck's own folder."""
+def render_testbench(model: Model, target: str, library: str, stem: str) -> dict[str, str]:
+    """The text of each file by its name. `library` is the file to include, in the same folder."""
+    deck = _deck(model, target, library)
+    if not (model.vendor and model.vendor.needs_pspice_mode and target in NGSPICE_TARGETS):
+        return {f"{stem}.cir": deck}
+    # It stands in a command, where ngspice would expand other characters.
+    name = re.sub(r"[^\w.-]", "_", stem, flags=re.ASCII) + ".net"
+    values = {"name": model.name, "vendor": model.vendor.name, "deck": name}
+    return {f"{stem}.cir": render(target, "pspice_mode", values), name: deck}
+
+
+def _deck(model: Model, target: str, library: str) -> str:
     found, traits = model.features(), model.traits
     netlist = render_model(model, target)
     low, high = found.band

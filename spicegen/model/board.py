@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -46,6 +47,14 @@ class Vendor(NamedTuple):
     name: str
     file: Path
     stand_in: str
+    # In Hz.
+    gbw: float
+    needs_pspice_mode: bool
+
+    @property
+    def include_pattern(self) -> str:
+        """For the line of a library that includes its file."""
+        return rf'(?im)^\.inc(?:lude)? "(?P<path>(?:.*/)?{re.escape(self.file.name)})"$'
 
 
 class Board(ABC):
@@ -63,7 +72,7 @@ class Board(ABC):
         return [part for part in found if part.value]
 
     @abstractmethod
-    def at(self, frequencies: Reals) -> Complexes:
+    def at(self, frequencies: Complexes) -> Complexes:
         """The response as built."""
 
     @abstractmethod

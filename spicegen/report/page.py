@@ -150,7 +150,7 @@ def _built(task: _Task, target: str, warnings: list[Problem]) -> _Built:
         text = render_library([task.model], target, warnings, task.folder)
     except Problems as error:
         return _Built(target, "", [], _sentence(error.problems[0]))
-    job = Job("", [task.model], target, f"{target}.lib", text, task.ngspice)
+    job = Job("", [task.model], target, str(task.folder / f"{target}.lib"), text, task.ngspice)
     return _Built(target, text, run_job(*job.split()).results)
 
 

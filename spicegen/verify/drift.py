@@ -42,11 +42,13 @@ def meanings(
 ) -> Iterator[str]:
     """A line for each model whose text differs."""
     try:
-        old = Library(with_stand_ins(on_disk, models), target, file, is_strict=False)
+        old = Library(
+            with_stand_ins(on_disk, (m.vendor for m in models)), target, file, is_strict=False
+        )
     except Problem as problem:
         yield f"the file cannot be simulated: {problem.where}: {problem.message}"
         return
-    new = Library(with_stand_ins(fresh, models), target)
+    new = Library(with_stand_ins(fresh, (m.vendor for m in models)), target)
     old_texts, new_texts = _texts(old), _texts(new)
     shared_changed = [s.text for s in old.top.statements] != [s.text for s in new.top.statements]
     changed = [
@@ -70,7 +72,10 @@ def differs_by_rounding(models: Sequence[Model], target: str, on_disk: str, fres
     if _masked(on_disk) != _masked(fresh):
         return False
     try:
-        old, new = (Library(with_stand_ins(text, models), target) for text in (on_disk, fresh))
+        old, new = (
+            Library(with_stand_ins(text, (m.vendor for m in models)), target)
+            for text in (on_disk, fresh)
+        )
         old_texts, new_texts = _texts(old), _texts(new)
         for model in models:
             was, now = old_texts.get(model.name.lower(), ""), new_texts[model.name.lower()]

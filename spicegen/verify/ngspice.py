@@ -21,6 +21,10 @@ INSTALL_HINT = (
 TIMEOUT_SECONDS = 120
 # ngspice exits with 0 after most of these.
 _TROUBLE = re.compile(r"(?im)^.*(error|singular matrix|timestep too small|aborted|fatal).*$")
+_CHATTER = re.compile(
+    r"Note:|Trying gmin|Simulation interrupted|Circuit:|Doing analysis|Reference v"
+)
+_LINES_OF_A_CAUSE, _LONGEST_LINE = 3, 120
 _PLOT = re.compile(rb"(?s)Flags: (\w+).*?No\. Points: (\d+).*?\nVariables:\r?\n(.*?)Binary:\r?\n")
 
 Plot = dict[str, Complexes]
@@ -51,16 +55,23 @@ def version_of(program: str) -> str:
 
 
 def run_ngspice(
-    program: str, circuit: str, analyses: Sequence[str], nodes: Sequence[str], mode: str = ""
+    program: str,
+    circuit: str,
+    analyses: Sequence[str],
+    nodes: Sequence[str],
+    mode: str = "",
+    included: bytes = b"",
 ) -> list[Plot]:
     """A plot for each analysis, with the nodes and its `frequency` or `time`.
 
-    `mode` is a compatibility mode, such as psa for PSpice's syntax.
+    `mode` is a compatibility mode, such as ps for PSpice's syntax in the file `included`.
     """
+    circuit = ".include included.lib\n" * bool(included) + circuit
     deck = render("verify", "deck", {"circuit": circuit, "analyses": analyses, "nodes": nodes})
     try:
         with tempfile.TemporaryDirectory(prefix="spicegen-") as folder:
             Path(folder, "deck.cir").write_text(deck, encoding="utf-8")
+            Path(folder, "included.lib").write_bytes(included)
             finished = subprocess.run(
                 [
                     program,
@@ -81,19 +92,26 @@ def run_ngspice(
         raise Problem(f"ngspice took over {TIMEOUT_SECONDS} s", "verify a smaller model") from None
     except (OSError, ValueError) as error:
         raise Problem(f"ngspice gave no readable result: {error}", INSTALL_HINT) from None
-    log = (finished.stderr + finished.stdout).decode("ascii", "replace")
+    log = (finished.stderr + finished.stdout).decode("ascii", "replace").replace("\r", "\n")
+    remedy = "run the model's testbench by hand"
     # The log repeats the names in the deck, and a model may well be called error_amp.
-    if trouble := next(
-        (m[0] for m in _TROUBLE.finditer(log.replace("\r", "\n")) if _is_complaint(m)), None
-    ):
-        raise Problem(f"ngspice says: {trouble.strip()[:200]}", "run the model's testbench by hand")
+    if trouble := next(filter(_is_complaint, _TROUBLE.finditer(log)), None):
+        raise Problem(f"ngspice says: {_cause(log[trouble.start() :])}", remedy)
     if len(plots) != len(analyses) or any(node not in plot for plot in plots for node in nodes):
-        raise Problem("ngspice did not finish its analyses", "run the model's testbench by hand")
+        cause = _cause(finished.stderr.decode("ascii", "replace"))
+        raise Problem(f"ngspice did not finish its analyses{': ' * bool(cause)}{cause}", remedy)
     return plots
 
 
 def _is_complaint(match: re.Match[str]) -> bool:
     return bool(re.search(rf"(?i)(?<![\w.]){match[1]}(?![\w#])", match[0]))
+
+
+def _cause(log: str) -> str:
+    """The log's first lines: ngspice names the line at fault, and the reason only after it."""
+    lines = (" ".join(line.split())[:_LONGEST_LINE] for line in log.split("\n"))
+    telling = dict.fromkeys(line for line in lines if line and not _CHATTER.match(line))
+    return " / ".join(list(telling)[:_LINES_OF_A_CAUSE])
 
 
 def _plots(raw: bytes) -> list[Plot]:

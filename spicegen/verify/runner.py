@@ -3,22 +3,24 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
 from spicegen.emit.subcircuits import render_model
 from spicegen.errors import Problem, located
+from spicegen.model.board import Vendor
 from spicegen.model.protocol import Model
 from spicegen.netlist.library import Library
+from spicegen.spec.targets import NGSPICE_TARGETS
 from spicegen.verify.cases import Case, parameter_sets
 from spicegen.verify.ngspice_checks import NgspiceChecks
 from spicegen.verify.port_checks import ngspice_port_checks, reader_port_checks
 from spicegen.verify.reader_checks import check_interface, reader_checks
 from spicegen.verify.results import Outcome, Result
 from spicegen.verify.simulation import with_stand_ins
-from spicegen.verify.vendor_check import check_vendor
+from spicegen.verify.vendor_check import VendorChecks, included_file
 from spicegen.workers import in_parallel
 
-NGSPICE_TARGETS = ("ngspice", "spice")
 _JOBS_PER_FILE = 32
 
 
@@ -32,13 +34,15 @@ class Job(NamedTuple):
     text: str | Problem
     ngspice: str | None
     is_on_disk: bool = False
+    # Of the whole file, which `split` fills in.
+    vendors: tuple[Vendor, ...] = ()
 
     def split(self) -> list["Job"]:
         """Smaller jobs, for the workers to share."""
         size = math.ceil(len(self.models) / _JOBS_PER_FILE)
         starts = range(0, len(self.models), size)
-        text = with_stand_ins(self.text, self.models) if isinstance(self.text, str) else self.text
-        return [self._replace(models=self.models[k : k + size], text=text) for k in starts]
+        vendors = tuple(dict.fromkeys(model.vendor for model in self.models if model.vendor))
+        return [self._replace(models=self.models[k : k + size], vendors=vendors) for k in starts]
 
 
 class Findings(NamedTuple):
@@ -51,16 +55,11 @@ def run_jobs(jobs: Sequence[Job], workers: int | None) -> Findings:
     found = in_parallel(
         run_job, [part for job in jobs for part in job.split()], "verifying", workers
     )
-    return Findings(
-        [row for part in found for row in part.results],
-        list(
-            {
-                (w.where and w.where.file, w.message): w
-                for part in found[::-1]
-                for w in part.warnings
-            }.values()
-        )[::-1],
-    )
+    warnings: dict[tuple[str, str], Problem] = {}
+    for warning in (warning for part in found for warning in part.warnings):
+        assert warning.where
+        warnings.setdefault((warning.where.file, warning.message), warning)
+    return Findings([row for part in found for row in part.results], list(warnings.values()))
 
 
 def run_job(job: Job) -> Findings:
@@ -74,8 +73,10 @@ def run_job(job: Job) -> Findings:
 
 
 @lru_cache(maxsize=1)
-def _library(text: str, target: str, file: str, is_on_disk: bool) -> Library:
-    return Library(text, target, file, is_on_disk=is_on_disk)
+def _library(
+    text: str, target: str, file: str, is_on_disk: bool, vendors: tuple[Vendor, ...]
+) -> Library:
+    return Library(with_stand_ins(text, vendors), target, file, is_on_disk=is_on_disk)
 
 
 def _checks(job: Job, model: Model, warnings: list[Problem]) -> Iterator[tuple[str, Outcome]]:
@@ -86,7 +87,7 @@ def _checks(job: Job, model: Model, warnings: list[Problem]) -> Iterator[tuple[s
     try:
         if isinstance(job.text, Problem):
             raise job.text
-        library = _library(job.text, job.target, job.file, job.is_on_disk)
+        library = _library(job.text, job.target, job.file, job.is_on_disk, job.vendors)
         if failure := check_interface(model, library):
             yield engine, failure
             return
@@ -105,7 +106,9 @@ def _checks(job: Job, model: Model, warnings: list[Problem]) -> Iterator[tuple[s
                 outcomes = ngspice_port_checks(job.ngspice, checks.text, model, ports, found)
                 yield from ((engine, outcome) for outcome in outcomes)
             if model.vendor:
-                yield engine, check_vendor(job.ngspice, model, library)
+                file = included_file(job.text, Path(job.file), model)
+                vendor_checks = VendorChecks(job.ngspice, model, library, file)
+                yield from ((engine, outcome) for outcome in vendor_checks.run())
     except Problem as problem:
         place = f"{problem.where}: " if problem.where else ""
         yield engine, Outcome("run", math.inf, 0.0, f"{place}{problem.message}; {problem.remedy}")

@@ -9,6 +9,7 @@ import numpy as np
 from spicegen.arrays import Complexes
 from spicegen.emit.layout import render
 from spicegen.errors import Location, Problem, located
+from spicegen.model.board import Vendor
 from spicegen.model.protocol import Model
 from spicegen.netlist.condensation import state_nodes
 from spicegen.netlist.elaboration import elaborate
@@ -19,22 +20,24 @@ from spicegen.verify.fixture import Parameters, bench, output_node
 
 
 def source(
-    level: float = 0.0, rise: float = 0.0, delay: float = 0.0, *, is_gear: bool = False
+    level: float = 0.0,
+    rise: float = 0.0,
+    delay: float = 0.0,
+    *,
+    height: float = 1.0,
+    is_gear: bool = False,
 ) -> str:
     """The bench's drive: `level` volts, and a smooth step if it has a `rise` in seconds."""
-    return render(
-        "verify", "source", {"level": level, "rise": rise, "delay": delay, "is_gear": is_gear}
-    )
+    values = {"level": level, "rise": rise, "delay": delay, "height": height, "is_gear": is_gear}
+    return render("verify", "source", values)
 
 
-def with_stand_ins(text: str, models: Iterable[Model]) -> str:
+def with_stand_ins(text: str, vendors: Iterable[Vendor | None]) -> str:
     """For the reader, which follows no include: a vendor's file gives way to a linear stand-in."""
-    vendors = {model.vendor.name.lower(): model.vendor for model in models if model.vendor}
     included = text
-    for vendor in vendors.values():
-        line = rf'(?im)^\.inc(lude)? "(.*/)?{re.escape(vendor.file.name)}"$'
-        if re.search(line, included):
-            text = re.sub(line, "", text) + vendor.stand_in
+    for vendor in {v.name.lower(): v for v in vendors if v}.values():
+        if re.search(vendor.include_pattern, included):
+            text = re.sub(vendor.include_pattern, "", text) + vendor.stand_in
     return text
 
 

@@ -1,59 +1,111 @@
 """A circuit with the vendor's own op-amp in it, which only ngspice can simulate."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from spicegen import limits
-from spicegen.errors import Location, Problem, quoted
+from spicegen.emit.layout import render
+from spicegen.errors import Problem
 from spicegen.model.protocol import Model
+from spicegen.model.step import EDGE_DELAY, settling_time, step_response
 from spicegen.netlist.library import Library
-from spicegen.netlist.statements import statements
 from spicegen.parts.goal import decibels_of
-from spicegen.reading import read_text
-from spicegen.units import hertz
+from spicegen.units import engineering, hertz
 from spicegen.verify.fixture import bench, output_node
-from spicegen.verify.ngspice import run_ngspice
+from spicegen.verify.ngspice import Plot, run_ngspice
 from spicegen.verify.results import Outcome
 from spicegen.verify.simulation import definition_of, source
+from spicegen.verify.vendor_file import loose_text, screened
 
 _LIMIT_DB = 0.25
-_DEFINITIONS = (".subckt", ".ends", ".model", ".param", ".params", ".func")
+_PASSBAND_POINTS = 40
+# In volts at the output: too little to slew or to clip, and far above a simulator's tolerance.
+_STEP_HEIGHT = 0.02
+# A share of that. A circuit that latches or oscillates is off by hundreds of times as much.
+_STEP_LIMIT = 0.25
+_TIME_STEPS, _STEPS_PER_RISE = 3000, 15
+# Longer time steps would damp an op-amp that runs away. This is in periods of its bandwidth.
+_FAST_STEP = 0.03
+# In volts across the inputs: above any offset, and below the input's clamps.
+_OVERDRIVE = 0.05
 
 
-def check_vendor(program: str, model: Model, library: Library) -> Outcome:
-    """The passband with the vendor's model, against that with the one-pole op-amp."""
-    board, vendor = model.body.board(), model.vendor
-    assert board and vendor
-    own = [
-        d
-        for d in library.called_by(definition_of(model, library))
-        if d.name.lower() != vendor.name.lower()
-    ]
-    lines = [statement.text for definition in own for statement in definition.statements]
-    circuit = "\n".join([*_definitions(vendor.file), *lines, source() + bench(model, [{}])])
-    places = np.unique(board.passband[:: len(board.passband) // 40 + 1])
-    analyses = [f"ac lin 1 {f!r} {f!r}" for f in places.tolist()]
-    plots = run_ngspice(program, circuit, analyses, [output_node(0)], "psa")
-    errors = np.abs(
-        decibels_of(np.concatenate([plot[output_node(0)] for plot in plots]) / board.at(places))
-    )
-    detail = f"dB in the passband with {vendor.name}, at {hertz(places[np.argmax(errors)], 3)}"
-    return Outcome("vendor", float(errors.max()), _LIMIT_DB, detail)
+class VendorChecks:
+    """ngspice includes the vendor's file as the library does, and in the test bench's mode."""
 
+    def __init__(self, program: str, model: Model, library: Library, file: Path) -> None:
+        board, vendor = model.body.board(), model.vendor
+        assert board and vendor
+        self.program, self.model, self.board, self.vendor = program, model, board, vendor
+        self.content, self.loose_line = screened(file)
+        called = library.called_by(definition_of(model, library))
+        own = [found for found in called if found.name.lower() != vendor.name.lower()]
+        self.opamp = own[-1].name
+        self.text = "".join(f"{line.text}\n" for found in own for line in found.statements)
 
-def _definitions(file: Path) -> Iterator[str]:
-    """Only subcircuits, models and parameters: nothing that ngspice would take for a command."""
-    depth = 0
-    for statement in statements(read_text(file, limits.CSV_BYTES).split("\n")):
-        keyword = statement.keyword
-        if keyword in _DEFINITIONS or (depth and keyword[0] in "bcdefghijklmqrstvwxz"):
-            yield statement.text
-        elif depth or keyword.startswith((".inc", ".lib")):
-            where = Location(str(file), statement.first + 1)
-            remedy = "keep only the model's elements, subcircuits and parameters in the file"
-            raise Problem(
-                f"verify does not run {quoted(keyword)} in a vendor's file", remedy, where
+    def run(self) -> Iterator[Outcome]:
+        yield self.passband()
+        yield self.polarity()
+        slow = settling_time(self.model.features())
+        fast = min(slow, _TIME_STEPS * _FAST_STEP / self.vendor.gbw)
+        yield max(map(self.step, dict.fromkeys([fast, slow])), key=lambda found: found.error)
+
+    def _simulate(self, circuit: str, analyses: Sequence[str], *nodes: str) -> list[Plot]:
+        mode = "ps" * self.vendor.needs_pspice_mode
+        try:
+            return run_ngspice(
+                self.program, self.text + circuit, analyses, nodes, mode, self.content
             )
-        depth += (keyword == ".subckt") - (keyword == ".ends")
+        except Problem as problem:
+            if self.loose_line:
+                raise loose_text(self.loose_line, f", and {problem.message}") from None
+            raise
+
+    def passband(self) -> Outcome:
+        """Against that with the one-pole op-amp."""
+        places = self.board.passband
+        places = np.unique(places[:: len(places) // _PASSBAND_POINTS + 1])
+        analyses = [f"ac lin 1 {f!r} {f!r}" for f in places.tolist()]
+        plots = self._simulate(source() + bench(self.model, [{}]), analyses, output_node(0))
+        found = np.concatenate([plot[output_node(0)] for plot in plots])
+        errors = np.abs(decibels_of(found / self.board.at(places)))
+        place = hertz(places[np.argmax(errors)], 3)
+        detail = f"dB in the passband with {self.vendor.name}, at {place}"
+        return Outcome("vendor", float(errors.max()), _LIMIT_DB, detail)
+
+    def polarity(self) -> Outcome:
+        """Without feedback, the output must follow the plus input. .ac cannot tell."""
+        circuit = render("verify", "polarity", {"name": self.opamp, "volts": _OVERDRIVE})
+        (plot,) = self._simulate(circuit, ["op"], "raised", "lowered")
+        if plot["raised"][0].real > plot["lowered"][0].real:
+            return Outcome("polarity", 0.0, 0.0, f"the output of {self.vendor.name} follows plus")
+        detail = (
+            f"the output of {self.vendor.name} does not follow plus; swap plus and minus in pins"
+        )
+        return Outcome("polarity", math.inf, 0.0, detail)
+
+    def step(self, stop: float) -> Outcome:
+        """The second half of a small step's response, which shows a latch or an oscillation."""
+        step = stop / _TIME_STEPS
+        rise = _STEPS_PER_RISE * step
+        height = _STEP_HEIGHT / float(np.abs(self.board.at(self.board.passband)).max())
+        circuit = source(0.0, rise, EDGE_DELAY, height=height) + bench(self.model, [{}])
+        (plot,) = self._simulate(circuit, [f"tran {step!r} {stop!r} 0 {step!r}"], output_node(0))
+        times, expected = step_response(lambda s: self.board.at(s / (2j * np.pi)), stop, rise)
+        output = plot[output_node(0)].real
+        moved = np.interp(times, plot["time"].real, output - output[0])
+        worst = float(np.abs(moved - height * expected)[times > stop / 2].max())
+        detail = f"off by {engineering(worst, 'V', 2)} within {engineering(stop, 's', 2)} of a step"
+        return Outcome("stable", worst / _STEP_HEIGHT, _STEP_LIMIT, detail)
+
+
+def included_file(text: str, library: Path, model: Model) -> Path:
+    """The vendor's file where the library's own text looks for it."""
+    assert model.vendor
+    found = re.search(model.vendor.include_pattern, text)
+    return library.parent / found["path"] if found else model.vendor.file

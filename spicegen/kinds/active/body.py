@@ -34,7 +34,13 @@ class ActiveFilter(Body):
     @property
     def traits(self) -> Traits:
         opamp = self.cascade.opamp
-        vendor = opamp.vendor and Vendor(opamp.vendor.name, opamp.vendor.file, stand_in(opamp))
+        vendor = opamp.vendor and Vendor(
+            opamp.vendor.name,
+            opamp.vendor.file,
+            stand_in(opamp),
+            opamp.gbw,
+            opamp.vendor.needs_pspice_mode,
+        )
         return Traits(
             files=(vendor.file,) if vendor else (),
             terminals=_TERMINALS,
@@ -54,6 +60,8 @@ class ActiveFilter(Body):
             f"Resistors: {resistors}. Capacitors: {capacitors}. Op-amp: {vendor}{opamp}.",
             f"Polarity: {'inverting' if cascade.sign < 0 else 'non-inverting'}.",
         ]
+        if opamp.vendor and opamp.vendor.needs_pspice_mode:
+            lines.append(f"For {opamp.vendor.name}, ngspice needs: set ngbehavior=ps")
         if cascade.top < math.inf and cascade.goal.passes_high_frequencies:
             lines.append(
                 f"The op-amps end the passband: it is held, and judged, up to {hertz(cascade.top)}."

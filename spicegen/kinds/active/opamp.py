@@ -17,6 +17,7 @@ class VendorModel(NamedTuple):
     file: Path
     pins: tuple[str, ...]
     supplies: tuple[float, ...]
+    needs_pspice_mode: bool
 
 
 class OpAmp(NamedTuple):

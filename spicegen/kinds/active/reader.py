@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 from spicegen import kinds, limits, progress
 from spicegen.errors import Problem, choices_hint, located, quoted
@@ -34,6 +33,10 @@ _DEFAULT_GAIN = 1e6
 _VENDOR_KEYS = ("model", "file", "pins", "supplies")
 # With less bandwidth to spare, the correction is so large that the op-amp's own spread shows.
 _SPARE_BANDWIDTH = 2.0
+# Without any of this a file is plain SPICE, which every mode of ngspice reads alike.
+_PSPICE_SYNTAX = re.compile(
+    r"(?i)[{=]\s*\w*\(|\{|\b(value|table|[vi]switch|ako|res|cap|ind|noiseless|t_abs|t_measured)\b"
+)
 
 
 def read_active(fields: Fields, context: Context) -> Reading:
@@ -42,7 +45,7 @@ def read_active(fields: Fields, context: Context) -> Reading:
     supplies = Supplies(
         _stock(own, "resistor", RESISTORS),
         _stock(own, "capacitor", CAPACITORS),
-        _read_opamp(own["opamp"], context.folder) if "opamp" in own else OpAmp(),
+        _read_opamp(own["opamp"], context) if "opamp" in own else OpAmp(),
     )
 
     def build(goal: Goal) -> ActiveFilter:
@@ -90,7 +93,7 @@ def _stock(fields: Fields, kind: str, default: Stock) -> Stock:
     return stock._replace(least=least, most=most)
 
 
-def _read_opamp(fields: Fields, folder: Path) -> OpAmp:
+def _read_opamp(fields: Fields, context: Context) -> OpAmp:
     gain = fields.get("gain", _DEFAULT_GAIN)
     if gain < 500:
         raise fields.problem(
@@ -98,7 +101,7 @@ def _read_opamp(fields: Fields, folder: Path) -> OpAmp:
             f"an open-loop gain of {gain:g} is too low to build on",
             "give it in dB, such as 100dB",
         )
-    vendor = _read_vendor(fields, folder) if any(key in fields for key in _VENDOR_KEYS) else None
+    vendor = _read_vendor(fields, context) if any(key in fields for key in _VENDOR_KEYS) else None
     numbers = (
         fields.get("gbw", math.inf),
         min(gain, IDEAL_GAIN),
@@ -108,7 +111,7 @@ def _read_opamp(fields: Fields, folder: Path) -> OpAmp:
     return OpAmp(*numbers, vendor)
 
 
-def _read_vendor(fields: Fields, folder: Path) -> VendorModel:
+def _read_vendor(fields: Fields, context: Context) -> VendorModel:
     for key in ("model", "file", "pins", "gbw"):
         if key not in fields:
             raise fields.missing(
@@ -116,7 +119,7 @@ def _read_vendor(fields: Fields, folder: Path) -> VendorModel:
                 "A vendor's op-amp takes model, file, pins, supplies, and the gbw of its data "
                 "sheet.",
             )
-    name, pins, path = fields["model"], fields["pins"], path_of(fields, folder)
+    name, pins, path = fields["model"], fields["pins"], path_of(fields, context.folder)
     if not re.fullmatch(r"\w[\w./+-]{0,63}", name, re.ASCII):
         raise fields.problem(
             "model", f"{quoted(name)} is not a subcircuit's name", "copy it from the .SUBCKT line"
@@ -148,7 +151,14 @@ def _read_vendor(fields: Fields, folder: Path) -> VendorModel:
         raise fields.problem(
             "pins", message, "name each; gnd ties one to ground, and open leaves it free"
         )
-    return VendorModel(name, path, pins, (high, low))
+    if title := re.match(r"\s*([^\s.].*)", text):
+        message = (
+            f"{path.name} starts with {quoted(title[1])}, which a simulator reads as an element"
+        )
+        context.warnings.append(
+            fields.problem("file", message, "if it is a title, start it with *")
+        )
+    return VendorModel(name, path, pins, (high, low), bool(_PSPICE_SYNTAX.search(text)))
 
 
 def _doubts(cascade: Cascade, fields: Fields) -> Iterator[Problem]:

@@ -1,0 +1,94 @@
+"""A vendor's op-amp is verified as the user will run it."""
+
+import json
+import subprocess
+
+import pytest
+from support import LOWPASS, need_ngspice, run, spec_of
+
+PSPICE_STYLE = """* A made-up op-amp in PSpice's syntax
+.SUBCKT AMP inp inn vp vn out
+G1 0 x VALUE={IF(ABS(V(inp,inn))<0.1, 1m*V(inp,inn), 0.1m*SGN(V(inp,inn)))}
+R1 x 0 1G
+C1 x 0 53p
+D1 x vp clamp
+D2 vn x clamp
+E1 out 0 x 0 1
+.MODEL clamp D
+.ENDS
+"""
+# Two more poles far below its bandwidth: right in the passband, and unstable as a follower.
+OSCILLATING = PSPICE_STYLE.replace(
+    "E1 out 0 x 0 1",
+    "E1 a 0 x 0 1\nR2 a b 1k\nC2 b 0 300p\nE2 c 0 b 0 1\nR3 c d 1k\nC3 d 0 300p\nE3 out 0 d 0 1",
+)
+
+
+def prepare(folder, library=PSPICE_STYLE, inputs="plus, minus", name="a"):
+    need_ngspice()
+    (folder / "amp.lib").write_bytes(library.encode())
+    opamp = f"{{model: AMP, file: amp.lib, pins: [{inputs}, vcc, vee, out], supplies: [15, -15], gbw: 3Meg}}"
+    (folder / f"{name}.yaml").write_text(spec_of(f"{LOWPASS}, active: {{opamp: {opamp}}}"))
+
+
+def failures(*options):
+    result = run("verify", "a.yaml", "-t", "spice", "-j1", "--format", "json", *options)
+    return {row["check"]: row["detail"] for row in json.loads(result.stdout) if not row["passed"]}
+
+
+def test_swapped_inputs_fail(folder):
+    prepare(folder)
+    assert failures() == {}
+    prepare(folder, inputs="minus, plus")
+    found = failures()
+    assert set(found) == {"polarity", "stable"} and "swap plus and minus" in found["polarity"]
+
+
+def test_an_oscillation_fails(folder):
+    prepare(folder, OSCILLATING)
+    assert set(failures()) == {"stable"}
+
+
+@pytest.mark.parametrize(
+    ("library", "cause"),
+    [
+        ("TL072 op amp\n" + PSPICE_STYLE, "amp.lib:1:1: an included file has no title line"),
+        ("OPA1612 op amp\n" + PSPICE_STYLE, "amp.lib:1:1: an included file has no title line"),
+        ("\ufeff" + PSPICE_STYLE, "byte-order mark"),
+        (PSPICE_STYLE.replace("SGN", "WOBBLE"), "no such function 'wobble'"),
+        (PSPICE_STYLE.replace("D1 x vp clamp", "X1 x vp absent"), "unknown subckt"),
+        (".include other.lib\n" + PSPICE_STYLE, 'does not run ".include"'),
+    ],
+)
+def test_a_file_that_breaks_the_library_fails_with_the_cause(library, cause, folder):
+    prepare(folder, library)
+    assert cause in failures()["run"]
+
+
+def test_build_warns_of_a_bare_title(folder):
+    prepare(folder, "TL072 op amp\n" + PSPICE_STYLE)
+    assert 'amp.lib starts with "TL072 op amp"' in run("build", "a.yaml").stderr
+
+
+def test_commands_in_the_file_are_not_run(folder):
+    touch = f"shell touch {folder / 'ran'}"
+    prepare(folder, f".control\n{touch}\n.endc\n*# {touch}\n{PSPICE_STYLE}")
+    assert failures() == {} and not (folder / "ran").exists()
+
+
+def test_a_library_that_was_moved_fails(folder):
+    prepare(folder)
+    assert run("build", "a.yaml", "-d", "out").exit_code == 0 and failures("-d", "out") == {}
+    (folder / "far").mkdir()
+    (folder / "out").rename(folder / "far" / "out")
+    assert "cannot read the file" in failures("-d", "far/out")["run"]
+
+
+def test_the_testbench_sets_pspice_mode(folder):
+    prepare(folder, name="my amp")
+    assert run("build", "my amp.yaml", "-t", "spice", "--testbench", "-d", "o ut").exit_code == 0
+    assert "set ngbehavior=ps" in (folder / "o ut" / "my amp.spice.lib").read_text()
+    command = [need_ngspice(), "-n", "-b", "o ut/my amp.dut.spice.cir"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 0 and "rror" not in result.stderr
+    assert "vdb(out)" in result.stdout and "v(out)" in result.stdout

@@ -63,7 +63,9 @@ def test_kicad_symbols_by_kiutils(drawn, folder):
 def test_xschem_symbols(drawn, folder):
     for name in drawn:
         text = (folder / f"{name}.sym").read_text()
-        pins, parameters = interface(folder, re.search(r"\.include (\S+)\"", text)[1], name)
+        pins, parameters = interface(
+            folder, re.search(r'\.include (\\\\")?(.*?\.lib)', text)[2], name
+        )
         assert re.findall(r"(?m)^B 5 .*\{name=(\w+)", text) == pins
         assert f'template="{f"name=X1 {parameters}".strip()}"' in text
 
@@ -73,6 +75,17 @@ def test_an_attribute_of_xschem_stops_only_its_symbol(folder):
     assert run("symbols", "a.yaml", "--format", "xschem").exit_code == 2
     assert "left out" in run("symbols", "a.yaml").output
     assert sorted(path.name for path in folder.iterdir()) == ["a.kicad_sym", "a.yaml", "dut.asy"]
+
+
+def xschem_netlist(program, folder):
+    (folder / "rc").write_text(
+        f"set XSCHEM_LIBRARY_PATH {{{folder}}}\nset netlist_dir {{{folder}}}\n"
+    )
+    command = [program, *["--rcfile", "rc", "-x", "-r", "-n", "-s", "-q", "top.sch"]]
+    subprocess.run(
+        command, env=os.environ | {"HOME": str(folder)}, stdin=subprocess.DEVNULL, timeout=60
+    )
+    return (folder / "top.spice").read_text()
 
 
 def test_xschem_netlists_a_schematic_that_runs(folder):
@@ -86,13 +99,18 @@ def test_xschem_netlists_a_schematic_that_runs(folder):
         "G {}\nV {}\nS {}\nE {}\nC {dut} 0 0 0 0 {name=X1 Fc=2000 ord=5}\n"
         "C {label} -100 0 0 0 {name=l1 lab=in}\nC {label} 100 0 0 0 {name=l2 lab=out}\n"
     )
-    (folder / "rc").write_text(
-        f"set XSCHEM_LIBRARY_PATH {{{folder}}}\nset netlist_dir {{{folder}}}\n"
-    )
-    command = [program, *["--rcfile", "rc", "-x", "-r", "-n", "-s", "-q", "top.sch"]]
-    subprocess.run(
-        command, env=os.environ | {"HOME": str(folder)}, stdin=subprocess.DEVNULL, timeout=60
-    )
-    (call,) = re.findall(r"(?m)^X1 .*\n", (folder / "top.spice").read_text())
+    (call,) = re.findall(r"(?m)^X1 .*\n", xschem_netlist(program, folder))
     plot = ngspice((folder / "a.spice.lib").read_text() + call + "V1 in 0 AC 1\n", "ac lin 1 4k 4k")
     assert abs(plot["out"]) == pytest.approx([1025**-0.5])
+
+
+def test_xschem_quotes_a_library_with_a_space(folder):
+    """xschem 2 ignores device_model, so it reads the same value as the symbol's format."""
+    program = shutil.which("xschem") or pytest.skip("xschem is missing")
+    (folder / "my filter.yaml").write_text(spec_of(LOWPASS))
+    assert run("build", "my filter.yaml").exit_code == 0
+    assert run("symbols", "my filter.yaml").exit_code == 0
+    value = re.search(r"(?m)^device_model=(.*)\}$", (folder / "dut.sym").read_text())[1]
+    (folder / "line.sym").write_text(f"G {{type=primitive\nformat={value}}}\n")
+    (folder / "top.sch").write_text("G {}\nV {}\nS {}\nE {}\nC {line} 0 0 0 0 {name=X1}\n")
+    assert '.include "my filter.spice.lib"' in xschem_netlist(program, folder)

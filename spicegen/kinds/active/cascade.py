@@ -152,9 +152,16 @@ class Cascade(BuiltToGoal):
 
     @property
     def noise_band(self) -> tuple[float, float]:
-        """In Hz: from a hundredth of the lowest cutoff to ten times the highest."""
-        corners = self.goal.features.corners
-        return to_digits(corners[0] / 100, 2), to_digits(corners[-1] * 10, 2)
+        """In Hz: from a hundredth of the lowest edge of a band to ten times the highest.
+
+        A cutoff need not be near the point of half power, so both count as edges.
+        """
+        sweep = self.goal.sweep
+        is_passed = np.abs(self.goal.response(sweep)) >= 0.7 * self.goal.peak
+        crossings = np.flatnonzero(is_passed[1:] != is_passed[:-1])
+        inner_sides = sweep[crossings + is_passed[crossings + 1]]
+        edges = [*self.goal.features.corners, *inner_sides.tolist()]
+        return to_digits(min(edges) / 100, 2), to_digits(max(edges) * 10, 2)
 
     def noise(self) -> list[float]:
         """What each stage adds at the filter's output, in volts RMS at 27 °C."""

@@ -152,6 +152,13 @@ def test_the_noise_is_that_of_ngspice(folder):
     assert total == pytest.approx(integrate.trapezoid(density**2, f) ** 0.5, rel=0.01)
 
 
+def test_the_noise_band_covers_the_passband_wherever_the_cutoff_lies():
+    keys = "type: lowpass, response: butterworth, order: 1, cutoff: 100k, cutoff_at: stopband, attenuation: 60, active: "
+    (stage,) = table(keys, "stages")
+    farads = float(elements(build(keys, "spice"))["C1"][2])
+    assert stage["noise_vrms"] == pytest.approx((1.380649e-23 * 300.15 / farads) ** 0.5, rel=0.01)
+
+
 def test_the_table_has_the_poles_that_the_parts_give():
     keys = "type: lowpass, response: bessel, order: 2, cutoff: 777, active: {resistors: E12}"
     parts = {row["reference"]: row for row in table(keys, "parts")}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -76,7 +75,7 @@ def read_measurement(path: Path, request: Request) -> Measurement:
                 "name a trace, such as S21",
                 Location(file),
             )
-        grid = read_grid(re.sub(r"(?m)^\S+( +\S+){4} *$", "", found.text), file)
+        grid = read_grid("\n".join(found.rows), file)
         return read_trace(
             grid._replace(headings=found.options.headings(found.ports**2)), request, suffix
         )

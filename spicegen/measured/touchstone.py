@@ -21,7 +21,7 @@ from spicegen.units import hertz
 def read_scattering(found: Tidied, file: str) -> Scattering:
     """In rising order, each frequency once."""
     stream = io.StringIO(found.text)
-    stream.name = f"data.s{found.ports}p"
+    stream.name = "data.ts"
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
@@ -46,14 +46,16 @@ def read_scattering(found: Tidied, file: str) -> Scattering:
 
 def _at_real_references(parsed: Any, found: Tidied) -> tuple[Complexes, Reals]:
     s, z0 = parsed.s, np.array(parsed.z0, dtype=complex)
+    wanted = z0.real
+    if found.solver_impedances:
+        z0 = np.broadcast_to(np.array(found.solver_impedances).view(complex), z0.shape).copy()
     if (letter := found.options.parameter) != "s":
         # Version 1 holds normalised values, which convert as if every reference were 1 ohm.
         s = getattr(network, f"{letter}2s")(s, np.ones_like(z0) if found.is_normalised else z0)
     if (z0 == z0[0].real).all():
         return s, z0[0].real
     # A field solver gives each port's own impedance at each frequency.
-    wanted = np.broadcast_to(np.array(found.options.resistances, dtype=float), z0.shape)
-    return network.renormalize_s(s, z0, wanted, "power", parsed.s_def or "traveling"), wanted[0]
+    return network.renormalize_s(s, z0, wanted, "power", found.waves), wanted[0]
 
 
 def read_entry(found: Tidied, request: Request, file: str) -> Measurement:

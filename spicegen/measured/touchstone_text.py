@@ -14,7 +14,12 @@ _OPTION_LINE = re.compile(
     r"(?:[ \t]*(?:[kmg]?hz|[syzgh]|ma|db|ri|r|[\d.,]+)(?![^\s!]))+[ \t]*(?:!.*)?$"
 )
 _CHOICES = (("ghz", "mhz", "khz", "hz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))
-_SOLVER_IMPEDANCES = re.compile(r"(?im)^\s*! ?Port Impedance\s*[-\d]")
+# A field solver follows each row with the impedances of its ports, in one comment line or more.
+_SOLVER_IMPEDANCES = re.compile(
+    r"(?im)^[ \t]*![ \t]*Port Impedance([-+\d.e \t]+(?:\n[ \t]*![-+\d.e \t]+$)*)$"
+)
+_WAVES = re.compile(r"(?i)S-parameters? uses? the (power|pseudo|traveling) definition")
+_NOISE_NUMBERS = 5
 _NOT_A_NUMBER = re.compile(
     r"(?i)(?<!\S)(?![-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?(?!\S)|-inf(?!\S))\S+"
 )
@@ -40,13 +45,49 @@ class Options(NamedTuple):
 
 
 class Tidied(NamedTuple):
-    """`text` claims S-parameters, whatever `options` says, so that no reader converts them."""
+    """`rows` has a line for each frequency.
 
-    text: str
+    If the ports' impedances vary, `solver_impedances` has the real and the imaginary part of each
+    at each frequency, and `waves` says how the file defines its waves.
+    """
+
+    rows: list[str]
     ports: int
     options: Options
-    is_normalised: bool
+    references: tuple[str, ...]
+    # The keywords of version 2, in lower case. Version 1 has none.
+    keywords: dict[str, str]
     has_options: bool
+    solver_impedances: list[list[float]]
+    waves: str
+
+    @property
+    def is_normalised(self) -> bool:
+        return "version" not in self.keywords
+
+    @property
+    def text(self) -> str:
+        """In version 2, where a falling frequency does not start the noise data.
+
+        It claims S-parameters, whatever `options` says, so that no reader converts them.
+        """
+        layout = self.keywords.get("matrix format", "full")
+        order = self.keywords.get("two-port data order", "21_12") if layout == "full" else "12_21"
+        head = [
+            "[Version] 2.0",
+            f"# {self.options.unit} s {self.options.form} r 50",
+            f"[Number of Ports] {self.ports}",
+            f"[Two-Port Data Order] {order}",
+            f"[Reference] {' '.join(self.references)}",
+            f"[Matrix Format] {layout}",
+            "[Network Data]",
+        ]
+        return "\n".join([*head, *self.rows, ""])
+
+
+class _DataLine(NamedTuple):
+    numbers: list[str]
+    where: Location
 
 
 def is_touchstone(text: str, suffix: str) -> bool:
@@ -58,22 +99,38 @@ def is_touchstone(text: str, suffix: str) -> bool:
 
 def tidied(text: str, file: str, suffix: str) -> Tidied:
     """Raises at the first line that is broken."""
-    keeps_comments = bool(_SOLVER_IMPEDANCES.search(text))
-    options, keywords, kept = None, {}, []
-    data: list[tuple[int, Location]] = []
-    section = ""
+    options, keywords, data = _sorted_lines(text, file)
+    ports, found = _ports(keywords, suffix, data, file), options or Options()
+    if "mixed-mode order" in keywords:
+        raise Problem("the file has mixed-mode parameters", "save it single-ended", Location(file))
+    rows = _rows(data, ports, keywords)
+    references = tuple(keywords.get("reference", "").split()) or found.resistances
+    if len(references) not in (1, ports) or _NOT_A_NUMBER.search(" ".join(references)):
+        message = f"the references {quoted(' '.join(references))} do not fit a {ports}-port"
+        raise Problem(message, "give one resistance, or one for each port", Location(file))
+    waves = _WAVES.search(text)
+    return Tidied(
+        rows,
+        ports,
+        found,
+        references * (ports // len(references)),
+        keywords,
+        bool(options),
+        _solver_impedances(text, ports, len(rows), file),
+        waves[1].lower() if waves else "traveling",
+    )
+
+
+def _sorted_lines(text: str, file: str) -> tuple[Options | None, dict[str, str], list[_DataLine]]:
+    """The option line, the keywords and the network's data. All else is passed over."""
+    options, keywords, data, section = None, {}, [], ""
     is_comma_decimal = not re.search(r"(?m)^[ \t]*[-+\d][^!\n]*\.", text)
     for number, raw in enumerate(text.split("\n"), 1):
         line, where = raw.partition("!")[0].strip(), Location(file, number, 1, len(raw), raw)
-        if keyword := re.match(r"\[(.*?)\](.*)", line):
+        keyword = re.match(r"\[(.*?)\](.*)", line)
+        if keyword and (section != "begin information" or keyword[1].lower() == "end information"):
             section = keyword[1].lower()
             keywords[section] = keyword[2].strip().lower()
-            if (
-                "information" not in section
-                and "noise" not in section
-                and "two-port" not in section
-            ):
-                kept.append(f"[{keyword[1]}] {keyword[2]}")
         elif section in ("begin information", "noise data", "end"):
             continue
         elif line.startswith("#"):
@@ -82,28 +139,29 @@ def tidied(text: str, file: str, suffix: str) -> Tidied:
             line = re.sub(r"(?<=\d),(?=\d)", ".", line) if is_comma_decimal else line
             line = re.sub(r"[,;]", " ", line)
             if bad := _NOT_A_NUMBER.search(line):
-                raise Problem(
-                    f"{quoted(bad[0])} is not a number", "mend the line, or start it with !", where
-                )
-            kept.append(line)
-            if section != "reference" and line.strip():
-                data.append((len(line.split()), where))
-        elif keeps_comments and raw.strip():
-            kept.append(raw)
-    ports = _ports(keywords, suffix, data, file)
-    is_full = keywords.get("matrix format", "full") == "full"
-    if "mixed-mode order" in keywords:
-        raise Problem("the file has mixed-mode parameters", "save it single-ended", Location(file))
-    _check_counts(data, ports, is_full, keywords)
-    found = options or Options()
-    head = [kept.pop(0)] if "version" in keywords else []
-    head.append(f"# {found.unit} s {found.form} r {' '.join(found.resistances)}")
-    if "version" in keywords and ports == 2:
-        order = keywords.get("two-port data order", "21_12") if is_full else "12_21"
-        head.append(f"[Two-Port Data Order] {order}")
-    return Tidied(
-        "\n".join([*head, *kept, ""]), ports, found, "version" not in keywords, bool(options)
-    )
+                remedy = "mend the line, or start it with !"
+                raise Problem(f"{quoted(bad[0])} is not a number", remedy, where)
+            if section == "reference":
+                keywords[section] += f" {line}"
+            elif numbers := line.split():
+                data.append(_DataLine(numbers, where))
+    return options, keywords, data
+
+
+def _solver_impedances(text: str, ports: int, rows: int, file: str) -> list[list[float]]:
+    """A comment of other length, such as `Port Impedance 50`, is only a remark."""
+    texts = (block.replace("!", " ") for block in _SOLVER_IMPEDANCES.findall(text))
+    blocks = [list(map(float, text.split())) for text in texts if not _NOT_A_NUMBER.search(text)]
+    blocks = [block for block in blocks if len(block) in (2 * ports, 2 * ports**2)]
+    if len(blocks) not in (0, 1, rows):
+        message = f"the file gives its ports' impedances {len(blocks)} times, for {rows} rows"
+        raise Problem(message, "export it again, renormalised to 50 ohm", Location(file))
+    # Of a whole matrix, the diagonal.
+    steps = (2 if len(block) == 2 * ports else 2 * (ports + 1) for block in blocks)
+    return [
+        [value for k in range(0, len(block), step) for value in block[k : k + 2]]
+        for block, step in zip(blocks, steps)
+    ]
 
 
 def _options(line: str, where: Location) -> Options:
@@ -125,9 +183,7 @@ def _options(line: str, where: Location) -> Options:
     return Options(chosen[0], chosen[1], chosen[2], tuple(values))
 
 
-def _ports(
-    keywords: dict[str, str], suffix: str, data: list[tuple[int, Location]], file: str
-) -> int:
+def _ports(keywords: dict[str, str], suffix: str, data: list[_DataLine], file: str) -> int:
     if len(data) < 2:
         raise Problem(
             "the file has fewer than two rows of numbers", "export it again", Location(file)
@@ -135,8 +191,8 @@ def _ports(
     extension = _EXTENSION.fullmatch(suffix)
     stated = keywords.get("number of ports") or (extension and extension[1]) or ""
     ports = int(stated) if stated.isdecimal() and len(stated) < 7 else 0
-    if not stated and data[0][0] == data[1][0]:
-        ports = {3: 1, 9: 2}.get(data[0][0], 0)
+    if not stated and len(data[0].numbers) == len(data[1].numbers):
+        ports = {3: 1, 9: 2}.get(len(data[0].numbers), 0)
     if not ports:
         raise Problem(
             "the number of ports is not known", "name the file like part.s2p", Location(file)
@@ -147,45 +203,42 @@ def _ports(
     return ports
 
 
-def _check_counts(
-    data: list[tuple[int, Location]], ports: int, is_full: bool, keywords: dict[str, str]
-) -> None:
+def _rows(data: list[_DataLine], ports: int, keywords: dict[str, str]) -> list[str]:
     """Each frequency starts a line and has all its numbers. Noise data may follow a two-port."""
+    is_full = keywords.get("matrix format", "full") == "full"
     wanted = 1 + (2 * ports * ports if is_full else ports * (ports + 1))
-    have, rows, start = 0, 0, data[0][1]
-    for index, (count, where) in enumerate(data):
-        if not have:
-            if (
-                ports == 2
-                and rows
-                and all(later == 5 for later, _ in data[index:])
-                and _falls(start, where)
-            ):
+    rows: list[list[str]] = []
+    row: list[str] = []
+    start = data[0].where
+    for index, line in enumerate(data):
+        if not row:
+            if ports == 2 and rows and _starts_the_noise(data, index, float(rows[-1][0])):
                 break
-            start = where
-        have += count
-        if have > wanted or (have % 2 == 0 and "version" not in keywords):
+            start = line.where
+        row += line.numbers
+        if len(row) > wanted or (len(row) % 2 == 0 and "version" not in keywords):
             break
-        rows, have = (rows + 1, 0) if have == wanted else (rows, have)
-    if have:
+        if len(row) == wanted:
+            rows.append(row)
+            row = []
+    if row:
         raise Problem(
             f"this frequency does not have the {wanted - 1} numbers of a {ports}-port",
             "mend the row, or correct the number of ports in the file's name",
             start,
         )
-    if keywords.get("number of frequencies", str(rows)) != str(rows):
-        message = f"the file has {rows} frequencies, not the number that it states"
+    if keywords.get("number of frequencies", str(len(rows))) != str(len(rows)):
+        message = f"the file has {len(rows)} frequencies, not the number that it states"
         raise Problem(message, "export it again: it may be cut short", Location(start.file))
-    if rows > limits.TABLE_ROWS:
+    if len(rows) > limits.TABLE_ROWS:
         raise too_many_rows(start.file)
+    return list(map(" ".join, rows))
 
 
-def _falls(before: Location, after: Location) -> bool:
-    first, second = (
-        float(re.split(r"[\s;]|,\s", w.line_text.strip())[0].replace(",", "."))
-        for w in (before, after)
-    )
-    return second <= first
+def _starts_the_noise(data: list[_DataLine], index: int, last_frequency: float) -> bool:
+    """One short line at a higher frequency is a row that was cut off."""
+    is_short = all(len(data[k].numbers) == _NOISE_NUMBERS for k in range(index, len(data)))
+    return is_short and (index + 1 < len(data) or float(data[index].numbers[0]) <= last_frequency)
 
 
 def option_warnings(found: Tidied, file: str) -> Iterator[Problem]:

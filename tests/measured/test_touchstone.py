@@ -1,8 +1,10 @@
 """Touchstone files, against the S-parameters of circuits that have a closed form."""
 
+import shutil
+
 import numpy as np
 import pytest
-from support import refusal, spec_of, worst
+from support import ROOT, refusal, spec_of, worst
 
 import spicegen
 from spicegen import extras
@@ -104,3 +106,33 @@ def test_without_the_extra(folder, monkeypatch):
     assert worst(read(folder, "a.s1p", "# MHz S RI R 75\n" + rows(S11)), S11) < 1e-9
     (folder / "a.s2p").write_text("# MHz S RI R 50\n" + rows(Z, Z, Z, Z))
     assert '".[rf]"' in refusal(spec_of("type: table, file: a.s2p"))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("overlapping_sweeps.s2p", "power_waves.s2p", "noise_at_last_row.s2p"),
+        *("frequency_alone.ts", "information_block.ts", "impedance_comment.s2p"),
+    ],
+)
+def test_awkward_files_of_one_network(name, folder):
+    shutil.copy(ROOT / "tests" / "inputs" / name, folder)
+    f = np.geomspace(1e6, 1e9, 30)
+    s = 2j * np.pi * f
+    lag = 1 / (1 + s * 1e-9)
+    entries = {"Z11": 20 * lag + 30 + s * 5e-9, "Z12": 23 * lag, "Z21": 28 * lag}
+    for trace, expected in entries.items():
+        spec = spicegen.loads(spec_of(f"type: table, file: {name}, trace: {trace}"))
+        assert worst(spicegen.frequency_response(spec, "dut", f), expected) < 1e-6
+
+
+def test_each_port_may_have_its_own_reference(folder):
+    text = "# MHz S RI R 50 75\n" + rows(0 * Z, 0 * Z, 0 * Z, 0 * Z)
+    assert worst(read(folder, "a.s2p", text, ", trace: Z22"), 75) < 1e-9
+
+
+@pytest.mark.parametrize(("layout", "trace"), [("Lower", "S13"), ("Upper", "S22")])
+def test_half_a_matrix(layout, trace, folder):
+    columns = [0 * Z, 0 * Z, 0 * Z, S11, 0 * Z, 0 * Z]
+    text = V2.format("S", 3, f"[Matrix Format] {layout}\n", rows(*columns))
+    assert worst(read(folder, "a.ts", text, f", trace: {trace}"), S11) < 1e-9

@@ -19,6 +19,10 @@ class Row(NamedTuple):
     db: float
     degrees: float
 
+    @property
+    def value(self) -> complex:
+        return cmath.rect(10 ** (self.db / 20), math.radians(self.degrees))
+
     @classmethod
     def from_columns(cls, columns: str, frequency: float, first: float, second: float) -> Row:
         """`columns` is db_deg, db_rad, mag_deg, mag_rad or real_imag."""

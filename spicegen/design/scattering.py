@@ -1,10 +1,14 @@
 """A network's S-parameters over frequency."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from spicegen.arrays import Complexes, Reals
+
+# From here on, an impedance counts as open.
+OPEN_OHMS = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,17 @@ class Scattering:
         mismatch, scale = np.diag((new - old) / (new + old)), (old + new) / np.sqrt(old * new)
         s = (self.s - mismatch) @ np.linalg.inv(np.eye(self.ports) - mismatch @ self.s)
         return Scattering(self.frequency, s * np.outer(scale, 1 / scale), references)
+
+    def part(self, fixture: str) -> Complexes:
+        """The impedance of a two-port's part: in `series` B of the ABCD matrix, in `shunt` Z21."""
+        (s11, s12), (s21, s22) = self.s.transpose(1, 2, 0)
+        ohms = math.sqrt(math.prod(self.references))
+        found: Complexes = (
+            ohms * ((1 + s11) * (1 + s22) - s12 * s21) / (2 * s21)
+            if fixture == "series"
+            else ohms * 2 * s21 / ((1 - s11) * (1 - s22) - s12 * s21)
+        )
+        return found
 
     def immittance(self, letter: str) -> Complexes:
         """The Z matrices in ohms, or the Y matrices in siemens."""

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 from spicegen import extras, limits
 from spicegen.design.frequency_table import Row, unwrapped
 from spicegen.errors import Location, Problem, located
-from spicegen.measured.grid import read_grid
+from spicegen.measured.fixtures import USUAL_OHMS, in_ohms
+from spicegen.measured.grid import Grid, read_grids
 from spicegen.measured.request import Measurement, Request, no_phase
-from spicegen.measured.touchstone_text import is_touchstone, option_warnings, tidied
+from spicegen.measured.sweeps import read_sweep
+from spicegen.measured.touchstone_text import Tidied, is_touchstone, option_warnings, tidied
 from spicegen.measured.traces import read_trace
 from spicegen.reading import read_text
 from spicegen.spec import value_types
@@ -45,52 +47,53 @@ def path_of(fields: Fields, folder: Path) -> Path:
     return path
 
 
-def request_of(fields: Fields, assumed: str = "db") -> Request:
-    if "use_columns" in fields:
-        fields.forbid(("trace",), "beside use_columns")
+def request_of(fields: Fields, *, is_impedance: bool = False) -> Request:
     return Request(
         fields.get("columns"),
         fields.get("use_columns"),
         fields.get("trace"),
         "phase" in fields,
-        assumed,
+        is_impedance,
+        fields.get("fixture"),
     )
 
 
 def read_measurement(path: Path, request: Request) -> Measurement:
     """One trace of a text or a Touchstone file."""
     text, file, suffix = read_text(path, limits.TOUCHSTONE_BYTES), str(path), path.suffix.lower()
-    if not is_touchstone(text, suffix):
-        if len(text) > limits.CSV_BYTES:
-            message = f"the file is over the limit of {limits.CSV_BYTES // 10**6} MB"
-            raise Problem(message, "thin it out", Location(file))
-        return read_trace(read_grid(text, file), request, suffix)
-    found = tidied(text, file, suffix)
-    is_simple = found.is_normalised and found.options.parameter == "s" and found.ports <= 2
-    is_default = found.ports == 1 and not request.trace and request.assumed == "db"
-    if request.use_columns or (is_default and not extras.has("skrf") and is_simple):
-        if not is_simple:
-            raise Problem(
-                "use_columns cannot pick from this file",
-                "name a trace, such as S21",
-                Location(file),
-            )
-        grid = read_grid("\n".join(found.rows), file)
-        return read_trace(
-            grid._replace(headings=found.options.headings(found.ports**2)), request, suffix
+    if is_touchstone(text, suffix):
+        return _from_touchstone(tidied(text, file, suffix), request, file)
+    if len(text) > limits.CSV_BYTES:
+        message = f"the file is over the limit of {limits.CSV_BYTES // 10**6} MB"
+        raise Problem(message, "thin it out", Location(file))
+    sweep = read_sweep(text, file, request.trace)
+    found = _from_grid(sweep.grid, request._replace(trace=sweep.trace), suffix)
+    return found._replace(source=f"{found.account()}; {sweep.name}") if sweep.name else found
+
+
+def _from_grid(grid: Grid, request: Request, suffix: str, ohms: float = USUAL_OHMS) -> Measurement:
+    if request.use_columns and request.trace:
+        raise Problem(
+            "trace has no meaning beside use_columns", "remove it from the spec", grid.rows[0].where
         )
-    if (
-        request.columns
-        and request.columns
-        != {"ma": "mag_deg", "db": "db_deg", "ri": "real_imag"}[found.options.form]
-    ):
-        message = f"the file's option line says {found.options.form.upper()}, not {request.columns}"
-        raise Problem(message, "remove columns from the spec", Location(file))
-    if request.assumed == "mag" and not request.trace:
-        if found.ports > 1:
-            message = f"the file has {found.ports} ports, and an impedance has one"
-            raise Problem(message, "use type: network, or name a trace such as Z11", Location(file))
-        request = request._replace(trace="Z11")
+    found = read_trace(grid, request, suffix)
+    return in_ohms(found, request.fixture, ohms) if request.is_impedance else found
+
+
+def _from_touchstone(found: Tidied, request: Request, file: str) -> Measurement:
+    where, form = Location(file), found.options.form
+    is_simple = found.is_normalised and found.options.parameter == "s" and found.ports <= 2
+    is_default = found.ports == 1 and not request.trace and not request.is_impedance
+    if request.use_columns or (is_default and is_simple and not extras.has("skrf")):
+        if not is_simple:
+            remedy = "name a trace, such as S21"
+            raise Problem("use_columns cannot pick from this file", remedy, where)
+        (grid,) = read_grids("\n".join(found.rows), file)
+        grid = grid._replace(headings=found.options.headings(found.ports**2))
+        return _from_grid(grid, request, "", float(found.references[0]))
+    if request.columns not in (None, {"ma": "mag_deg", "db": "db_deg", "ri": "real_imag"}[form]):
+        message = f"the file's option line says {form.upper()}, not {request.columns}"
+        raise Problem(message, "remove columns from the spec", where)
     entry: Measurement = _touchstone(file).read_entry(found, request, file)
     return entry._replace(warnings=tuple(option_warnings(found, file)))
 

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from itertools import groupby
 from typing import NamedTuple
 
 from spicegen import limits
@@ -40,17 +41,17 @@ class Grid(NamedTuple):
     separator: str
 
 
-def read_grid(text: str, file: str) -> Grid:
-    """Raises at a damaged row."""
+def read_grids(text: str, file: str, *, is_one: bool = False) -> list[Grid]:
+    """One for each table under its own heading, unless it `is_one`. Raises at a damaged row."""
     texts = text.split("\n")
-    if len(texts) > 2 * limits.TABLE_ROWS + 1000:
+    if len(texts) - texts.count("") > 2 * limits.TABLE_ROWS + 1000:
         raise too_many_rows(file)
     trial = [text for text in texts if text.strip() and not _COMMENT.match(text)][:500]
     separator = max(_SEPARATORS, key=lambda mark: _score(trial, mark))
     lines = [
         Line(cells, Location(file, number, 1, len(text), text))
         for number, text in enumerate(texts, 1)
-        if any(cells := _cells(text, separator)) and not _COMMENT.match(text)
+        if text and any(cells := _cells(text, separator)) and not _COMMENT.match(text)
     ]
     counts = [_numbers_of_a_row(line.cells, separator) for line in lines]
     least = 2 if counts.count(2) > sum(count > 2 for count in counts) else 3
@@ -61,12 +62,41 @@ def read_grid(text: str, file: str) -> Grid:
             "give a frequency, a magnitude and a phase on each line",
             Location(file),
         )
-    if len(data) > limits.TABLE_ROWS:
-        raise too_many_rows(file)
-    _check_stray_lines(lines, data)
-    rows = [lines[index] for index in data]
-    above = texts[: rows[0].where.line - 1]
-    return Grid(rows, _headings(above, separator, rows[0]), "\n".join(above), separator)
+
+    def grid(block: list[int], start: int) -> Grid:
+        """Of the lines with these indices, under the text from the line `start` on."""
+        if len(block) > limits.TABLE_ROWS:
+            raise too_many_rows(file)
+        rows = [lines[index] for index in block]
+        above = texts[start : rows[0].where.line - 1]
+        return Grid(rows, _headings(above, separator, rows[0]), "\n".join(above), separator)
+
+    if not (stray := _stray_line(lines, data)):
+        return [grid(data, 0)]
+    blocks = [[k for _, k in run] for _, run in groupby(enumerate(data), lambda p: p[1] - p[0])]
+    starts = [0, *(lines[block[-1]].where.line for block in blocks)]
+    grids = [grid(block, start) for block, start in zip(blocks, starts)]
+    # A header may hold a line of numbers. After a table, rows must bring a heading of their own.
+    first = next((k for k, found in enumerate(grids) if len(found.rows) > 1), 0)
+    if is_one or not _names_a_frequency(grids[-1]) and len(grids) == first + 1:
+        raise _damaged(stray)
+    for before, found in zip(blocks[first:], grids[first + 1 :]):
+        if not _names_a_frequency(found):
+            raise _damaged(lines[before[-1] + 1])
+    for block in blocks[first:]:
+        start = max(block[0] - 1, 0)
+        if stray := _stray_line(lines[start : block[-1] + 2], [k - start for k in block]):
+            raise _damaged(stray)
+    return grids[first:]
+
+
+def _names_a_frequency(grid: Grid) -> bool:
+    return any(re.search(r"(?i)freq|hz\b", name) for name in grid.headings)
+
+
+def _damaged(line: Line) -> Problem:
+    message = "this line is not a row of numbers like the others"
+    return Problem(message, "mend or remove it, and keep one sweep in a file", line.where)
 
 
 def too_many_rows(file: str) -> Problem:
@@ -130,8 +160,8 @@ def _cells(text: str, separator: str) -> list[str]:
     return cells
 
 
-def _check_stray_lines(lines: list[Line], data: list[int]) -> None:
-    """A damaged row must not pass for a title or a footer."""
+def _stray_line(lines: list[Line], data: list[int]) -> Line | None:
+    """The first line among the rows that is none, or a damaged row that poses as a title."""
     rows, width = set(data), len(lines[data[0]].cells)
     heading = lines[data[0] - 1].cells if data[0] else None
     for index, line in enumerate(lines):
@@ -143,11 +173,8 @@ def _check_stray_lines(lines: list[Line], data: list[int]) -> None:
         is_as_wide = len(line.cells) == width and not re.search("(?i)freq|hz", line.cells[0])
         looks_like_row = starts_as_row or (is_as_wide and numbers >= min(2, width - 1))
         if data[0] < index < data[-1] or (is_beside and looks_like_row):
-            raise Problem(
-                "this line is not a row of numbers like the others",
-                "mend or remove it, and keep one sweep in a file",
-                line.where,
-            )
+            return line
+    return None
 
 
 def _headings(above: list[str], separator: str, first: Line) -> list[str]:
@@ -159,11 +186,11 @@ def _headings(above: list[str], separator: str, first: Line) -> list[str]:
     named = [k for k, names in enumerate(found) if re.search(r"(?i)freq|hz", "".join(names))]
     index = named[-1] if named else len(found) - 1
     names = found[index] if found else []
-    if names and all(map(_BARE_UNIT.fullmatch, names)):
+    if names and (all(map(_BARE_UNIT.fullmatch, names)) or "Hz" in names):
         if (
             index > 0
             and len(found) > 1
-            and re.search(r"(?i)\bf(req|\b)", "".join(found[index - 1]))
+            and re.search(r"(?i)\bf(req|\b)", " ".join(found[index - 1]))
         ):
             names = [
                 f"{name} ({unit.strip('([])')})" for name, unit in zip(found[index - 1], names)

@@ -15,17 +15,19 @@ _PROBE = re.compile(r"(?i)(?<![a-z])[vi]\w?\([^()]*\)(?:/[vi]\w?\([^()]*\))?")
 _CHANNEL = re.compile(
     r"(?i)\b(?:ch(?:an(?:nel)?)?|tr(?:ace|c)?|c|mem(?:ory)?) ?\d+\b|\b[szy]\d\d\b"
 )
-_PREFIXES = {
-    "": 1.0,
-    "k": 1e3,
-    "K": 1e3,
-    "M": 1e6,
-    "G": 1e9,
-    "m": 1e-3,
-    "u": 1e-6,
-    "µ": 1e-6,
-    "μ": 1e-6,
-}
+PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "m": 1e-3, "n": 1e-9, "p": 1e-12}
+PREFIXES |= {"f": 1e-15, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
+# Electrochemists plot minus the imaginary part, and their instruments list it so.
+_NEGATED = re.compile(r"(?i)\s*(?:-|neg(?:ative|\.)? |minus )\s*(?=[a-zφθ])")
+# Their spellings of the parts of Z and Y, each with the usual one.
+_SPELLINGS = (
+    (r"\b([ZY])_?(?:''|\"|″|im(?:ag|g)?\b)(?: ?\(b\))?", r"\1 imag "),
+    (r"\b([ZY])_?(?:'|′|re(?:al)?\b)(?: ?\(a\))?", r"\1 real "),
+    (r"\b([ZY])_?mod\b", r"|\1|"),
+    (r"\b([ZY])_?ph(?:z|ase)?\b", r"\1 phase"),
+    (r"(?i:\b(re|im|phase))\(([ZY][\w-]*)\)", r"\1 \2 "),
+    (r"(?i)-data$", ""),
+)
 _HERTZ = re.compile(r"(?i)(?:\b|(?<=freq)|(?<=frequency))([kmgt]?)(hz)\b")
 _LINEAR = re.compile(
     r"(?<![^\W\d])([kKMmuµμ]?)(?i:ohms?|[Ωω]|v(?:pp|rms|pk|olts?)?|a|pa|siemens)(?!\w)"
@@ -41,14 +43,14 @@ _ROLES = (
     ("deg", r"\bdeg|deg\b|°|º|(pha|ang).*\([*?]\)"),
     ("rad", r"\brad(ians?)?\b"),
     ("phase", r"pha|\bang|\barg\b|\bphi\b|theta|[φθ∠]"),
-    ("real", r"^re\b|\breal|\bre\b|resistance|^rs? ?([(\[/]|$)|^z'(?!')"),
+    ("real", r"^re\b|\breal|\bre\b|resistance|\besr\b|^rs? ?([(\[/]|$)|^z'(?!')"),
     ("imag", r"^im\b|\bimag|\bim\b|reactance|^xs? ?[(\[/]|^xs?$|^z''"),
     ("mag", r"\blin|v/v|ratio|\babs|\(x\)|\(u\)|%"),
     ("size", r"\bmag|gain|\bamp|level|modul|imped|^\W*z\b|\|"),
 )
 _QUANTITY_WORDS = re.compile(
     r"(?i)\b(mag\w*|amp\w*|gain|level|pha\w*|ang\w*|arg|phi|theta|re|real|im|imag\w*|part|db\w*|spl|"
-    r"deg\w*|rad\w*|lin\w*|log|abs|in|k?ohms?|imped\w*|re(?:sis|ac)tance|[zrxh]s?|unwrapped)\b"
+    r"deg\w*|rad\w*|lin\w*|log|abs|in|k?ohms?|imped\w*|re(?:sis|ac)tance|[zrxh]s?|esr|unwrapped)\b"
 )
 
 
@@ -63,11 +65,21 @@ class Column(NamedTuple):
     scale: float = 1.0
     unit: str = ""
     is_certain: bool = True
+    sign: int = 1
 
 
 def column_of(heading: str) -> Column:
     """One rule for every maker's headings."""
     heading = " ".join(heading[:200].replace("\u2126", "Ω").split())
+    negated = _NEGATED.match(heading)
+    heading = heading[negated.end() :] if negated else heading
+    for pattern, usual in _SPELLINGS:
+        heading = re.sub(pattern, usual, heading)
+    found = _column_of(heading.strip())
+    return found._replace(sign=-1) if negated and found.role in ("imag", *PHASES) else found
+
+
+def _column_of(heading: str) -> Column:
     if (call := _SPICE_CALL.search(heading)) and (
         call[1] or "(" in call[4] or call[3] in ("ph", "cph", "db")
     ):
@@ -95,7 +107,7 @@ def column_of(heading: str) -> Column:
     ):
         unit = "ohms" if re.search(r"(?i)ohm|ω", linear[0]) else ""
         role = role if role in ("real", "imag") else "mag"
-        return Column(role, trace, _PREFIXES[linear[1]], unit)
+        return Column(role, trace, PREFIXES[linear[1]], unit)
     if role == "size" and re.search(r"(?i)imped|^\W*z\b", rest):
         return Column("mag", trace, unit="ohms", is_certain=False)
     scale = 0.01 if role == "mag" and "%" in rest else 1.0
@@ -113,7 +125,7 @@ def _frequency(heading: str) -> Column:
         )
     if match := _HERTZ.search(heading):
         prefix = "m" if match[0] == "mHz" else match[1].upper().replace("K", "k")
-        return Column("frequency", "", _PREFIXES.get(prefix, 1e12), f"{prefix}Hz")
+        return Column("frequency", "", PREFIXES.get(prefix, 1e12), f"{prefix}Hz")
     return Column("frequency", unit="Hz", is_certain=not re.search(r"[(\[/]\s*\w", heading))
 
 

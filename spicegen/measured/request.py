@@ -11,13 +11,14 @@ _WORDS = {"db": "dB", "mag": "a linear magnitude", "deg": "degrees", "rad": "rad
 
 
 class Request(NamedTuple):
-    """`use_columns` counts from 1. `assumed` is db or mag, for a magnitude that shows no unit."""
+    """`use_columns` counts from 1. If it `is_impedance`, the values are wanted in ohms."""
 
     columns: str | None = None
     use_columns: tuple[int, ...] | None = None
     trace: str | None = None
     wants_minimum_phase: bool = False
-    assumed: str = "db"
+    is_impedance: bool = False
+    fixture: str | None = None
 
 
 class Sample(NamedTuple):
@@ -86,5 +87,13 @@ def no_phase(where: Location) -> Problem:
     return Problem(
         "the data have magnitudes but no phase",
         "add phase: minimum to the spec to work it out, or give a column of phases",
+        where,
+    )
+
+
+def several_traces(names: list[str], where: Location, more: str = "") -> Problem:
+    return Problem(
+        f"the file has {len(names)} traces: {', '.join(names[:20])}",
+        f"choose one with trace: {names[0]}{more}",
         where,
     )

@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from skrf import network
@@ -11,8 +11,9 @@ from skrf.io.touchstone import Touchstone
 
 from spicegen import limits
 from spicegen.arrays import Complexes, Reals
-from spicegen.design.scattering import Scattering, entry_name
+from spicegen.design.scattering import OPEN_OHMS, Scattering, entry_name
 from spicegen.errors import Location, Problem, choices_hint, quoted
+from spicegen.measured.fixtures import fixture_of, impedance_from, no_fixture
 from spicegen.measured.request import Measurement, Request, Sample
 from spicegen.measured.touchstone_text import Tidied
 from spicegen.units import hertz
@@ -59,27 +60,76 @@ def _at_real_references(parsed: Any, found: Tidied) -> tuple[Complexes, Reals]:
 
 
 def read_entry(found: Tidied, request: Request, file: str) -> Measurement:
-    """The S, Z or Y parameter that `trace` names."""
-    data = read_scattering(found, file)
-    span, where = range(data.ports), Location(file)
-    entries = {
-        entry_name(i, j, data.ports, x): (x, i, j) for x in "SZY" for i in span for j in span
-    }
-    name = request.trace or entry_name(min(1, data.ports - 1), 0, data.ports)
-    name = re.sub(r"[\s()]", "", name.upper()).replace(",", "_" * (data.ports > 9))
-    if name not in entries:
-        hint = choices_hint("", list(entries)[: data.ports**2])
-        raise Problem(f"the file has no trace {quoted(name)}", hint, where)
-    letter, row, column = entries[name]
+    """The S, Z or Y parameter that `trace` names, or the impedance of the measured part."""
+    data, where = read_scattering(found, file), Location(file)
     try:
-        values = (data.s if letter == "S" else data.immittance(letter))[:, row, column]
+        with np.errstate(all="ignore"):
+            if request.is_impedance:
+                values, what = _impedance(data, request, where)
+            else:
+                entry = _entry(data, request.trace, where)
+                values, what = _values(data, entry), entry.name
     except np.linalg.LinAlgError:
-        raise Problem(
-            f"this network has no {letter} parameters", "choose another trace", where
-        ) from None
+        message = f"this network has no parameters like {request.trace or 'Z11'}"
+        raise Problem(message, "choose another trace, or remove it", where) from None
     samples = [
-        Sample(f, v.real, v.imag, where) for f, v in zip(data.frequency.tolist(), values.tolist())
+        Sample(frequency, value.real, value.imag, where)
+        for frequency, value in zip(data.frequency.tolist(), values.tolist())
+        # A capacitor has no impedance at 0 Hz.
+        if frequency or not request.is_impedance or abs(value) < OPEN_OHMS
     ]
-    account = f"{name} of a Touchstone file in {found.options.frequency_unit}, "
-    account += f"{found.options.parameter.upper()} and {found.options.form.upper()}"
-    return Measurement(samples, "real_imag", source=account)
+    if not np.isfinite([sample[1:3] for sample in samples]).all():
+        raise Problem(f"{what} is infinite at some frequency", "choose another trace", where)
+    options = found.options
+    form = f"{options.frequency_unit}, {options.parameter.upper()} and {options.form.upper()}"
+    return Measurement(samples, "real_imag", source=f"{what} of a Touchstone file in {form}")
+
+
+class _Entry(NamedTuple):
+    name: str
+    letter: str
+    row: int
+    column: int
+
+
+def _entry(data: Scattering, trace: str | None, where: Location) -> _Entry:
+    places = list(np.ndindex(data.ports, data.ports))
+    entries = [_Entry(entry_name(i, j, data.ports, x), x, i, j) for x in "SZY" for i, j in places]
+    name = trace or entry_name(min(1, data.ports - 1), 0, data.ports)
+    name = re.sub(r"[\s()]", "", name.upper()).replace(",", "_" * (data.ports > 9))
+    for entry in entries:
+        if entry.name == name:
+            return entry
+    hint = choices_hint("", [entry.name for entry in entries[: len(places)]])
+    raise Problem(f"the file has no trace {quoted(name)}", hint, where)
+
+
+def _values(data: Scattering, entry: _Entry) -> Complexes:
+    matrices = data.s if entry.letter == "S" else data.immittance(entry.letter)
+    return matrices[:, entry.row, entry.column]
+
+
+def _impedance(data: Scattering, request: Request, where: Location) -> tuple[Complexes, str]:
+    """In ohms, and what it is in words."""
+    entry = _entry(data, request.trace, where)
+    if request.fixture and (data.ports != 2 or entry.letter != "S"):
+        raise Problem("fixture applies only to a two-port's S-parameters", "remove it", where)
+    if entry.letter == "Z":
+        return _values(data, entry), entry.name
+    if entry.letter == "Y":
+        sign = 1 if entry.row == entry.column else -1
+        return sign / _values(data, entry), f"{sign}/{entry.name}"
+    if data.ports == 1:
+        return impedance_from(data.s[:, 0, 0], True, None, data.references[0]), "Z11"
+    if data.ports > 2:
+        message = f"the file has {data.ports} ports, and a part has one or two"
+        raise Problem(message, "use type: network, or name a trace such as Z11", where)
+    data = data.referred_to(data.references[:1] * 2)
+    if not (fixture := request.fixture or fixture_of(data.s[:, 0, 0], data.s[:, 1, 0])):
+        raise no_fixture("the lowest rows are not those of one part in series or in shunt", where)
+    how = f"the {fixture} part ({'as stated' if request.fixture else 'by its lowest rows'})"
+    if not request.trace:
+        return data.part(fixture), how
+    is_reflection, ohms = entry.row == entry.column, data.references[0]
+    values = impedance_from(_values(data, entry), is_reflection, fixture, ohms)
+    return values, f"{how}, from {entry.name}"

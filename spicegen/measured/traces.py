@@ -1,186 +1,150 @@
-"""Choosing the columns of one trace from a grid, and reading them by their units."""
+"""Choosing one trace of a file, and reading it by its units.
+
+A trace is a pair of columns that share a name: a magnitude and a phase, or a real and an imaginary
+part. The spec may name the columns or the trace. If it does not, the file must have only one.
+"""
+
+from __future__ import annotations
 
 import cmath
-import math
 import re
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from spicegen.design.frequency_table import SILENCE_DB
-from spicegen.errors import Location, Problem, quoted
-from spicegen.measured.grid import Grid, decimal_mark, plain_number, unit_in
-from spicegen.measured.headings import PHASES, SIZES, Column, column_of, trace_key
-from spicegen.measured.request import Measurement, Request, Sample
-from spicegen.spec.quantity import quantity
+from spicegen.errors import Problem, quoted
+from spicegen.measured import meter_readings
+from spicegen.measured.columns import Columns
+from spicegen.measured.grid import Grid
+from spicegen.measured.headings import PHASES, SIZES, trace_key
+from spicegen.measured.request import Measurement, Request, Sample, several_traces
 
-_CELL_UNITS = ("Hz", "dB", "deg", "rad", "ohm", "V", "A")
-_PLAIN = re.compile(r"[-+]?\d{1,20}(?:\.\d*)?(?:[eE][-+]?\d\d?)?")
 # What an extension, or a calibration file's title, says of a magnitude without a heading.
 _EXTENSIONS = {".frd": "db", ".cal": "db", ".mic": "db", ".zma": "mag"}
 _CALIBRATION = re.compile(r"(?i)sens(itivity)? factor")
+# A scope lists the amplitude that it drove with, beside the gain.
+_DRIVE_AMPLITUDE = re.compile(r"(?i)amp.*\Wm?v")
+_IMPEDANCE = re.compile(r"\bZ|[Ii]mpedance")
+_CHANNEL_OR_PROBE = re.compile(r"(ch|v\().*")
 # Two traces are one if they agree to the digits that instruments print.
 _SAME = 2e-3
+# A phase in radians stays under this, unless it was unwrapped.
+_HALF_A_TURN = 3.1416
+
+
+class _Trace(NamedTuple):
+    """The indices of its columns. `doubt` is why they may not belong together."""
+
+    first: int
+    second: int | None = None
+    doubt: str = ""
+
+    @property
+    def indices(self) -> list[int]:
+        return [self.first] if self.second is None else [self.first, self.second]
+
+
+class _Units(NamedTuple):
+    """`columns` is as the spec's key has it, such as db_deg."""
+
+    columns: str
+    is_certain: bool
 
 
 def read_trace(grid: Grid, request: Request, suffix: str) -> Measurement:
     """`suffix` is the file's extension in lower case."""
-    return _Reader(grid, request, suffix).read()
+    return _Reader(Columns(grid), request, suffix).read()
 
 
 class _Reader:
-    def __init__(self, grid: Grid, request: Request, suffix: str) -> None:
-        self.grid, self.request, self.where = grid, request, grid.rows[0].where
-        self.usual = _EXTENSIONS.get(suffix) or ("db" if _CALIBRATION.search(grid.titles) else "")
-        self.is_impedance = suffix == ".zma" or request.assumed == "mag"
-        cells = grid.rows[0].cells
-        # By any of the first rows, so that a damaged cell does not hide its column.
-        self.filled = [
-            k
-            for k in range(len(cells))
-            if any(
-                unit_in(cell) is not None for row in grid.rows[:5] for cell in row.cells[k : k + 1]
-            )
-        ]
-        self.headings = grid.headings or [""] * len(cells)
-        self.columns = [self._column(*pair) for pair in zip(self.headings, cells)]
-        if grid.headings and not self._is_a_heading():
-            self.headings = [""] * len(cells)
-            self.columns = [self._column("", cell) for cell in cells]
-        self._pair_repeated_names()
-        self.doubt = ""
-
-    @staticmethod
-    def _column(heading: str, cell: str) -> Column:
-        found = column_of(heading)
-        unit = re.search(r"(?i)(hz|db|deg|°|rad|ohms?|[ωΩ])$", unit_in(cell) or "")
-        if unit and (not found.is_certain or found.role == "unknown"):
-            return column_of(f"({unit[0]})")._replace(trace=found.trace)
-        return found
-
-    def _is_a_heading(self) -> bool:
-        """A title may have as many words as there are columns."""
-        roles = [self.columns[k].role for k in self.filled]
-        return "frequency" in roles or "other" in roles[:1] or "unknown" not in roles[1:]
-
-    def _pair_repeated_names(self) -> None:
-        """ngspice's wrdata gives a complex vector's name to both of its parts."""
-        for k, (name, following) in enumerate(pairwise(self.headings)):
-            is_bare = self.columns[k].role in ("unknown", "size") and not self.columns[k].is_certain
-            if name and name == following and is_bare:
-                for index, role in ((k, "real"), (k + 1, "imag")):
-                    self.columns[index] = Column(role, self.columns[k].trace)
+    def __init__(self, columns: Columns, request: Request, suffix: str) -> None:
+        self.columns, self.request, self.where = columns, request, columns.where
+        is_calibration = _CALIBRATION.search(columns.grid.titles)
+        self.usual_size = _EXTENSIONS.get(suffix) or ("db" if is_calibration else "")
+        self.is_in_ohms = suffix == ".zma" or request.is_impedance
 
     def read(self) -> Measurement:
         if self.request.use_columns:
-            frequency, *picks = (number - 1 for number in self.request.use_columns)
-            self._check_widths(max(frequency, *picks))
-            return self._measurement(frequency, picks)
-        frequency, others = self._frequency_and_others()
-        traces = self._traces(others)
+            frequency, *values = (number - 1 for number in self.request.use_columns)
+            self.columns.check_widths(max(frequency, *values))
+        else:
+            frequency, values = self.columns.frequency_and_values()
+        if found := self._from_a_meter(frequency, values):
+            return found
+        if self.request.use_columns:
+            return self._measurement(frequency, _Trace(values[0], next(iter(values[1:]), None)))
+        traces = self._traces([k for k in values if self.columns[k].role != "other"])
         if self.request.trace:
             return self._measurement(frequency, self._named(traces))
-        found = [self._measurement(frequency, picks) for picks in traces.values()]
-        if not all(_is_same(found[0], other) for other in found[1:]):
-            more = (
-                ""
-                if found[0].has_phase or self.request.wants_minimum_phase
-                else ", and phase: minimum"
-            )
-            raise Problem(
-                f"the file has {len(traces)} traces: {', '.join(list(traces)[:20])}",
-                f"choose one with trace: {next(iter(traces))}{more}",
-                self.where,
-            )
-        return found[0]
+        return self._only_one(frequency, traces)
 
-    def _frequency_and_others(self) -> tuple[int, list[int]]:
-        named = [k for k in self.filled if self.columns[k].role == "frequency"]
-        first = named[0] if named else self.filled[0]
-        if self.columns[first].role == "other":
-            message = (
-                f"the file has no frequencies: its first column is {quoted(self.headings[first])}"
-            )
-            raise Problem(message, "export a sweep over frequency, or add use_columns", self.where)
-        self._check_widths(self.filled[-1] if len(self.filled) <= 3 else first)
-        copies = [
-            k
-            for k in self.filled
-            if all(row.cells[k : k + 1] == [row.cells[first]] for row in self.grid.rows)
-        ]
-        is_repeated = len(self.filled) > 3 and len(copies) > 1
-        if any(k not in copies and self.headings[k] == self.headings[first] for k in named):
-            raise Problem("the traces have frequencies of their own", "add use_columns", self.where)
-        dropped = {first, *named, *(copies if is_repeated else ())}
-        others = [k for k in self.filled if k not in dropped and self.columns[k].role != "other"]
-        if is_repeated and len(others) == 2 and not any(self.headings):
-            self.columns[others[1]] = Column("spice_phase", is_certain=False)
-        return first, others
+    def _from_a_meter(self, frequency: int, values: list[int]) -> Measurement | None:
+        """An impedance in another pair of quantities, such as |Z| and ESR."""
+        if not self.request.is_impedance or self.request.columns:
+            return None
+        wanted = trace_key(self.request.trace or "")
+        named = [k for k in values if trace_key(self.columns[k].trace) == wanted]
+        values = named if wanted else values
+        in_ohms = [k for k in values if not meter_readings.is_admittance(self.columns.headings[k])]
+        if self._complete_traces(in_ohms):
+            return None
+        return meter_readings.read(self.columns, frequency, values)
 
-    def _traces(self, others: list[int]) -> dict[str, list[int]]:
-        """Each trace's columns. Those with a phase are preferred, unless another is asked for."""
+    def _complete_traces(self, values: Sequence[int]) -> dict[str, _Trace]:
         groups: dict[str, list[int]] = {}
-        for k in others:
-            groups.setdefault(self.columns[k].trace, []).append(k)
-        whole = {name: picks for name, group in groups.items() if (picks := self._whole(group))}
-        sizes = [k for k in others if self.columns[k].role in (*SIZES, "unknown")]
-        alone = {self.columns[k].trace or f"column {k + 1}": [k] for k in sizes}
-        if not whole and (picks := self._across_traces(others)):
-            whole = {self.columns[picks[0]].trace: picks}
+        for index in values:
+            groups.setdefault(self.columns[index].trace, []).append(index)
+        return {name: pair for name, group in groups.items() if (pair := self._pair(group))}
+
+    def _traces(self, values: list[int]) -> dict[str, _Trace]:
+        """By name. Those with a phase are preferred, unless one without is asked for."""
+        columns, complete = self.columns, self._complete_traces(values)
+        sizes = [index for index in values if columns[index].role in (*SIZES, "unknown")]
+        alone = {columns[k].trace or f"column {k + 1}": _Trace(k) for k in sizes}
+        if not complete and (pair := self._pair_of_other_names(values)):
+            complete = {columns[pair.first].trace: pair}
         if self.request.trace and self.request.wants_minimum_phase:
-            return alone | whole
-        has_phase = any(self.columns[k].role in PHASES for k in others)
-        if whole or (alone and not has_phase and (len(sizes) == 1 or any(self.headings))):
-            return whole or alone
+            return alone | complete
+        has_phase = any(columns[index].role in PHASES for index in values)
+        if complete or (alone and not has_phase and (len(sizes) == 1 or any(columns.headings))):
+            return complete or alone
         raise Problem(
-            f"the rows have {len(self.filled)} numbers, and the heading does not tell which to "
+            f"the rows have {len(columns.numeric)} numbers, and the heading does not tell which to "
             "read",
             "add use_columns: [1, 2, 3] to the spec; with decimal commas, separate by semicolons",
             self.where,
         )
 
-    def _having(self, group: list[int], *roles: str) -> list[int]:
-        """The columns with the first of these roles that any has."""
-        found = ([k for k in group if self.columns[k].role == role] for role in roles)
-        return next(filter(None, found), [])
-
-    def _whole(self, group: list[int]) -> list[int] | None:
-        # A scope lists the amplitude that it drove with, beside the gain.
-        results = [k for k in group if not re.search(r"(?i)amp.*\Wm?v", self.headings[k])]
-        sizes = self._having(results, *SIZES) or self._having(group, *SIZES)
-        for pair in (
-            (sizes, self._having(group, *PHASES)),
-            (self._having(group, "real"), self._having(group, "imag")),
-        ):
-            if all(len({tuple(self._cells(k)) for k in side}) == 1 for side in pair):
-                return [side[0] for side in pair]
+    def _pair(self, group: Sequence[int]) -> _Trace | None:
+        """The group's magnitude and phase, or its two parts, if there is just one of each."""
+        columns, having = self.columns, self.columns.having
+        results = [k for k in group if not _DRIVE_AMPLITUDE.search(columns.headings[k])]
+        polar = having(results, *SIZES) or having(group, *SIZES), having(group, *PHASES)
+        for sides in (polar, (having(group, "real"), having(group, "imag"))):
+            if all(len({tuple(columns.cells(k)) for k in side}) == 1 for side in sides):
+                return _Trace(sides[0][0], sides[1][0])
         return None
 
-    def _across_traces(self, others: list[int]) -> list[int] | None:
+    def _pair_of_other_names(self, values: list[int]) -> _Trace | None:
         """A magnitude and a phase that are not named alike, or not named at all."""
-        picks = self._whole(others)
-        roles = [self.columns[k].role for k in others]
-        if not picks and len(others) == 2 and not self.request.trace:
-            if roles[0] in PHASES and roles[1] == "unknown":
-                picks = others[::-1]
-            elif roles[0] in (*SIZES, "unknown") and (
-                roles[1] in PHASES or self._is_nameless(others[1])
-            ):
-                picks = others
-        names = {self.columns[k].trace.lower() for k in picks or ()}
-        if len(names) == 2 and all(re.fullmatch(r"(ch|v\().*", name) for name in names):
-            self.doubt = "the magnitude and the phase are of different traces"
-        return picks
+        pair = self._pair(values)
+        if not pair and len(values) == 2 and not self.request.trace:
+            first, second = (self.columns[index].role for index in values)
+            is_nameless = second == "unknown" or self.columns.headings[values[1]].lower() == "z"
+            if first in PHASES and second == "unknown":
+                pair = _Trace(values[1], values[0])
+            elif first in (*SIZES, "unknown") and (second in PHASES or is_nameless):
+                pair = _Trace(values[0], values[1])
+        names = {self.columns[k].trace.lower() for k in (pair.indices if pair else ())}
+        if pair and len(names) == 2 and all(map(_CHANNEL_OR_PROBE.fullmatch, names)):
+            return pair._replace(doubt="the magnitude and the phase are of different traces")
+        return pair
 
-    def _is_nameless(self, index: int) -> bool:
-        return self.columns[index].role == "unknown" or self.headings[index].lower() == "z"
-
-    def _named(self, traces: dict[str, list[int]]) -> list[int]:
+    def _named(self, traces: dict[str, _Trace]) -> _Trace:
         wanted = trace_key(self.request.trace or "")
-        for name, picks in traces.items():
-            if trace_key(name) in (wanted, f"v({wanted})") or wanted == trace_key(
-                self.headings[picks[0]]
-            ):
-                return picks
+        for name, trace in traces.items():
+            heading = self.columns.headings[trace.first]
+            if trace_key(name or "Z") in (wanted, f"v({wanted})") or wanted == trace_key(heading):
+                return trace
         names = ", ".join(filter(None, traces))
         raise Problem(
             f"the file has no trace {quoted(self.request.trace or '')} with a magnitude and a "
@@ -189,118 +153,73 @@ class _Reader:
             self.where,
         )
 
-    def _check_widths(self, last: int) -> None:
-        width = len(self.grid.rows[0].cells)
-        for row in self.grid.rows:
-            is_split = len(row.cells) > width and (self.grid.separator in ", " or width == 2)
-            if last >= len(row.cells) or is_split:
-                raise Problem(
-                    f"this row has {len(row.cells)} columns, which does not fit the others",
-                    "mend the row or use_columns; quote a number that holds the separator",
-                    row.where,
-                )
+    def _only_one(self, frequency: int, traces: dict[str, _Trace]) -> Measurement:
+        """A potentiostat lists its admittance, voltage and current beside the impedance."""
+        if "" in traces and _IMPEDANCE.search(self.columns.headings[traces[""].first]):
+            return self._measurement(frequency, traces[""])
+        first, *others = (self._measurement(frequency, trace) for trace in traces.values())
+        if not all(_is_same(first, other) for other in others):
+            needs_phase = not first.has_phase and not self.request.wants_minimum_phase
+            raise several_traces(list(traces), self.where, ", and phase: minimum" * needs_phase)
+        return first
 
-    def _cells(self, index: int) -> list[str]:
-        self._check_widths(index)
-        return [row.cells[index] for row in self.grid.rows]
-
-    def _numbers(self, indices: list[int]) -> list[list[float]]:
-        rows = self.grid.rows
-        texts = [self._cells(k) for k in indices]
-        mark = decimal_mark(
-            [(cell, row.where) for cells in texts for cell, row in zip(cells, rows)]
-        )
-        return [
-            [
-                _number(plain_number(cell, mark), self.columns[k], row.where)
-                for cell, row in zip(cells, rows)
-            ]
-            for k, cells in zip(indices, texts)
-        ]
-
-    def _measurement(self, frequency: int, picks: list[int]) -> Measurement:
-        frequencies, first, *rest = self._numbers([frequency, *picks])
-        columns, is_certain = self._units(picks, rest[0] if rest else [])
-        second = rest[0] if "_" in columns else [0.0] * len(first)
-        samples = list(
-            map(Sample, frequencies, first, second, (row.where for row in self.grid.rows))
-        )
-        axis, size = self.columns[frequency], self.columns[picks[0]]
-        unit = "" if "db" in columns else size.unit or "ohms" * self.is_impedance
-        trace = size.trace if size.role != "unknown" or self.request.trace else ""
+    def _measurement(self, frequency: int, trace: _Trace) -> Measurement:
+        frequencies, firsts, *rest = self.columns.numbers([frequency, *trace.indices])
+        units = self._units(trace, rest[0] if rest else [])
+        seconds = rest[0] if "_" in units.columns else [0.0] * len(firsts)
+        axis, size = self.columns[frequency], self.columns[trace.first]
         found = Measurement(
-            samples, columns, axis.unit if axis.role == "frequency" else "Hz", unit, trace
+            list(map(Sample, frequencies, firsts, seconds, self.columns.places)),
+            units.columns,
+            axis.unit if axis.role == "frequency" else "Hz",
+            "" if "db" in units.columns else size.unit or "ohms" * self.is_in_ohms,
+            size.trace if size.role != "unknown" or self.request.trace else "",
         )
-        cause, remedy = self.doubt, "state use_columns in the spec if that is meant"
-        if not is_certain or (axis.role == "frequency" and not axis.is_certain):
+        if not units.is_certain or (axis.role == "frequency" and not axis.is_certain):
+            has_heading = any(self.columns.headings)
             cause = (
-                "the heading does not show every unit"
-                if any(self.headings)
-                else "the file has no heading"
+                "the heading does not show every unit" if has_heading else "the file has no heading"
             )
-            remedy = f"state columns: {columns} in the spec, or say otherwise: mag_deg, real_imag"
+            remedy = (
+                f"state columns: {units.columns} in the spec, or say otherwise: mag_deg, real_imag"
+            )
+        else:
+            cause, remedy = trace.doubt, "state use_columns in the spec if that is meant"
         warning = Problem(f"{cause}, so it is read as {found.account()}", remedy, self.where)
         return found._replace(warnings=(warning,) if cause else ())
 
-    def _units(self, picks: list[int], phases: list[float]) -> tuple[str, bool]:
-        """What the spec states, checked against the heading, and whether nothing was guessed."""
-        first, second = self.columns[picks[0]], self.columns[picks[-1]]
+    def _units(self, trace: _Trace, phases: list[float]) -> _Units:
+        """What the heading says, or else the spec, or else what is usual."""
+        first, second = self.columns[trace.first], self.columns[trace.indices[-1]]
         size = first.role if first.role in ("db", "mag", "real") else ""
         angle = second.role if second.role in ("deg", "rad", "imag") and phases else ""
         if (size == "real") != (angle == "imag"):
             size, angle = size.replace("real", ""), angle.replace("imag", "")
-        if stated := self.request.columns:
-            wanted, _, wanted_angle = stated.partition("_")
-            if (first.is_certain and size not in ("", wanted)) or (
-                wanted_angle and angle not in ("", wanted_angle)
-            ):
-                names = " and ".join(quoted(self.headings[k]) for k in picks)
-                message = f"the file's columns are {names}, not {stated}"
-                raise Problem(message, "correct columns in the spec, or remove it", self.where)
-            if wanted == "real" and not phases:
-                raise Problem(
-                    "real_imag needs two columns of values", "correct columns", self.where
-                )
-            return stated if phases else wanted, True
+        if self.request.columns:
+            return self._stated_units(trace, size * first.is_certain, angle)
         if second.role == "spice_phase":
-            angle = (
-                "deg"
-                if max(map(abs, phases)) > 3.1416 and "cph" not in self.headings[picks[-1]]
-                else "rad"
-            )
+            is_unwrapped = "cph" in self.columns.headings[trace.indices[-1]]
+            angle = "deg" if max(map(abs, phases)) > _HALF_A_TURN and not is_unwrapped else "rad"
         needs_angle = bool(phases) and not self.request.wants_minimum_phase
-        is_certain = bool(self.usual) or (
-            first.is_certain and (second.is_certain or not needs_angle)
-        )
-        size = size or self.usual or self.request.assumed
-        return f"{size}_{angle or 'deg'}" if phases else size, is_certain and bool(
-            self.usual or angle or not needs_angle
+        is_shown = first.is_certain and (not needs_angle or (second.is_certain and bool(angle)))
+        size = size or self.usual_size or ("mag" if self.request.is_impedance else "db")
+        return _Units(
+            f"{size}_{angle or 'deg'}" if phases else size, is_shown or bool(self.usual_size)
         )
 
-
-def _number(text: str, column: Column, where: Location) -> float:
-    if _PLAIN.fullmatch(text):
-        return float(text) * column.scale
-    if text.lower().startswith("-inf") and column.role in ("db", "size", "unknown"):
-        return SILENCE_DB
-    try:
-        value, unit = quantity(text, _CELL_UNITS)
-    except Problem as problem:
-        if "does not fit" in problem.message:
-            message = f"{quoted(text)} is not a number in a known unit"
-            raise Problem(message, "write it like -1.5e3", where) from None
-        raise problem.at(where) from None
-    if (
-        unit
-        and (role := column_of(f"({unit})").role) != column.role
-        and column.role not in ("real", "imag", "size") + ("unknown",) * (role == "mag")
-    ):
-        raise Problem(f"{quoted(text)} has another unit than its column", "use one unit", where)
-    return value if unit else value * column.scale
+    def _stated_units(self, trace: _Trace, size: str, angle: str) -> _Units:
+        """The spec's, unless the heading clearly shows another `size` or `angle`."""
+        stated = self.request.columns or ""
+        stated_size, _, stated_angle = stated.partition("_")
+        if size not in ("", stated_size) or (stated_angle and angle not in ("", stated_angle)):
+            names = " and ".join(quoted(self.columns.headings[k]) for k in trace.indices)
+            message = f"the file's columns are {names}, not {stated}"
+            raise Problem(message, "correct columns in the spec, or remove it", self.where)
+        if stated_size == "real" and trace.second is None:
+            raise Problem("real_imag needs two columns of values", "correct columns", self.where)
+        return _Units(stated_size if trace.second is None else stated, True)
 
 
 def _is_same(one: Measurement, other: Measurement) -> bool:
-    def values(found: Measurement) -> Iterator[complex]:
-        return (cmath.rect(10 ** (row.db / 20), math.radians(row.degrees)) for row in found.rows())
-
-    return all(cmath.isclose(a, b, rel_tol=_SAME) for a, b in zip(values(one), values(other)))
+    pairs = zip(one.rows(), other.rows())
+    return all(cmath.isclose(a.value, b.value, rel_tol=_SAME) for a, b in pairs)

@@ -6,7 +6,7 @@ from spicegen.measured.files import FILE_KEYS
 from spicegen.spec import value_types
 from spicegen.spec.common_keys import EVERY_TYPE, FIT, FIT_KEY, PARAMS_KEY
 from spicegen.spec.fields import Key, Keys
-from spicegen.spec.value_types import NODE, measure
+from spicegen.spec.value_types import NODE, keyword, measure
 
 _SHARED: Keys = {
     "description": EVERY_TYPE["description"],
@@ -23,6 +23,10 @@ IMPEDANCE_KEYS: Keys = {
     **FILE_KEYS,
     "expression": Key(NODE, "Z(s), in ohms."),
     "params": PARAMS_KEY,
+    "fixture": Key(
+        keyword("series", "shunt", seriesthru="series", shuntthru="shunt"),
+        "How a two-port's part was mounted; by default its lowest rows tell.",
+    ),
     "dc_resistance": Key(
         measure("ohm", above=-math.ulp(0)), "What a file's part has at DC, if that is known."
     ),

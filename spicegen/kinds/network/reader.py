@@ -60,12 +60,12 @@ def read_network(fields: Fields, context: Context) -> Reading:
 def read_impedance(fields: Fields, context: Context) -> Reading:
     request = _fit_request(fields)
     if "expression" in fields:
-        fields.forbid((*FILE_KEYS, "dc_resistance"), "beside expression")
+        fields.forbid((*FILE_KEYS, "dc_resistance", "fixture"), "beside expression")
         return _from_expression(fields, context, request)
     if "file" not in fields:
         raise fields.missing("expression", "Or name a measured file with file.")
     fields.forbid(("params",), "beside file")
-    path, wanted = path_of(fields, context.folder), request_of(fields, "mag")
+    path, wanted = path_of(fields, context.folder), request_of(fields, is_impedance=True)
     found = read_measurement(path, wanted)
     rows, account = response_rows(found, wanted)
     context.warnings.extend(found.warnings)

@@ -1,0 +1,137 @@
+"""An impedance from the pairs that an LCR meter or a vendor gives, such as Cs and D."""
+
+from __future__ import annotations
+
+import cmath
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from spicegen.design.frequency_table import Row
+from spicegen.errors import Problem, located
+from spicegen.measured.columns import Columns
+from spicegen.measured.headings import PHASES, PREFIXES, SIZES
+from spicegen.measured.request import Measurement, Sample, several_traces
+
+# For a heading in lower case, without its unit. A single letter must be all of it.
+_PATTERNS = {
+    "G": r"conductance|^g$|\bgp\b|re(al)?\W*y\b|\by ?(re(al)?\b|'(?!'))",
+    "B": r"susceptance|^b$|\bbp\b|im(ag)?\W*y\b|\by ?(im(ag)?\b|''|\")",
+    "|Y|": r"admittance|\|y\||^y$|\bymod\b",
+    "Cp": r"\bcp\b|parallel capacitance",
+    "Cs": r"\bcs\b|^c$|capacitance",
+    "Lp": r"\blp\b|parallel inductance",
+    "Ls": r"\bls\b|^l$|inductance",
+    "Rp": r"\brp\b|parallel resistance",
+    "D": r"\bdf\b|^d$|dissipation|tan ?(d|δ|delta)\b",
+    "Q": r"\bq$|quality|q.factor",
+}
+_UNIT = re.compile(r"(?<![^\W\d])([kKMmuµμnpf]?)(?:F|H|S|(?i:ohms?|[Ωω]|siemens))(?![^\W\d])|%")
+# |Z| may be this far under the ESR, by rounding or noise at a resonance.
+_MOST_ESR = 1.25
+
+_Formula = Callable[[float, float, float], complex]
+# Z from the angular frequency and the two readings. The pairs that lose the least come first.
+_PAIRS: dict[tuple[str, str], _Formula] = {
+    ("G", "B"): lambda w, g, b: 1 / complex(g, b),
+    ("|Y|", "phase"): lambda w, size, angle: 1 / cmath.rect(size, angle),
+    ("Cs", "ESR"): lambda w, c, r: complex(r, -1 / (w * c)),
+    ("Ls", "ESR"): lambda w, h, r: complex(r, w * h),
+    ("Cp", "Rp"): lambda w, c, r: 1 / complex(1 / r, w * c),
+    ("Lp", "Rp"): lambda w, h, r: 1 / complex(1 / r, -1 / (w * h)),
+    ("Cp", "G"): lambda w, c, g: 1 / complex(g, w * c),
+    ("Lp", "G"): lambda w, h, g: 1 / complex(g, -1 / (w * h)),
+    # Past its resonance a meter shows a negative C or L, and D or Q with either sign.
+    ("Cs", "D"): lambda w, c, d: complex(abs(d / c), -1 / c) / w,
+    ("Cs", "Q"): lambda w, c, q: complex(abs(1 / q / c), -1 / c) / w,
+    ("Ls", "D"): lambda w, h, d: complex(abs(d * h), h) * w,
+    ("Ls", "Q"): lambda w, h, q: complex(abs(h / q), h) * w,
+    ("Cp", "D"): lambda w, c, d: 1 / (complex(abs(d * c), c) * w),
+    ("Cp", "Q"): lambda w, c, q: 1 / (complex(abs(c / q), c) * w),
+    ("Lp", "D"): lambda w, h, d: w / complex(abs(d / h), -1 / h),
+    ("Lp", "Q"): lambda w, h, q: w / complex(abs(1 / q / h), -1 / h),
+    # The sign of the reactance is found later.
+    ("|Z|", "ESR"): lambda w, z, r: complex(r, math.sqrt(max(z * z - r * r, 0.0))),
+}
+
+
+class _Reading(NamedTuple):
+    column: int
+    quantity: str
+    scale: float
+    has_unit: bool
+
+
+def is_admittance(heading: str) -> bool:
+    return _quantity(heading) in ("G", "B", "|Y|")
+
+
+def _quantity(heading: str) -> str:
+    name = re.sub(r"\((?!y\)).*?\)|\[.*?\]|/.*|-data|^trace\b[^:]*:|^trace ", "", heading.lower())
+    name = name.replace("_", " ").strip()
+    return next((key for key, pattern in _PATTERNS.items() if re.search(pattern, name)), "")
+
+
+def _reading(columns: Columns, index: int) -> _Reading:
+    heading, column = columns.headings[index], columns[index]
+    if column.role in PHASES:
+        return _Reading(index, "phase", 1.0 if column.role == "rad" else math.pi / 180, True)
+    if quantity := _quantity(heading):
+        unit = _UNIT.search(re.sub(r"^[^(\[/ ]*", "", heading))
+        scale = (0.01 if unit[0] == "%" else PREFIXES[unit[1]]) if unit else 1.0
+        return _Reading(index, quantity, scale / column.scale, bool(unit) or quantity in "DQ")
+    is_linear = column.role in SIZES and column.role != "db"
+    return _Reading(index, "ESR" if column.role == "real" else "|Z|" * is_linear, 1.0, True)
+
+
+def _pair(readings: Sequence[_Reading]) -> tuple[_Reading, _Reading] | None:
+    for names in _PAIRS:
+        firsts, seconds = ([r for r in readings if r.quantity == name] for name in names)
+        if len(firsts) == len(seconds) == 1:
+            return firsts[0], seconds[0]
+    return None
+
+
+def read(columns: Columns, frequency: int, values: Sequence[int]) -> Measurement | None:
+    """None if these columns hold no such pair."""
+    readings = [_reading(columns, index) for index in values]
+    if not (pair := _pair(readings)):
+        names = dict.fromkeys(columns[index].trace for index in values)
+        parts = [n for n in names if _pair([r for r in readings if columns[r.column].trace == n])]
+        if len(parts) > 1:
+            raise several_traces(parts, columns.where)
+        return None
+    first, second = pair
+    formula, samples = _PAIRS[first.quantity, second.quantity], []
+    numbers = columns.numbers([frequency, first.column, second.column])
+    for hertz, one, other, where in zip(*numbers, columns.places):
+        if first.quantity == "|Z|" and other > _MOST_ESR * one:
+            raise Problem("the ESR is above |Z| here", "check the units in the heading", where)
+        with located(where):
+            value = formula(math.tau * hertz, one * first.scale, other * second.scale)
+        samples.append(Sample(hertz, value.real, value.imag, where))
+    unit = columns[frequency].unit or "Hz"
+    source = f"{unit}, {first.quantity} and {second.quantity}"
+    found = Measurement(samples, "real_imag", unit, source=source)
+    if first.quantity == "|Z|":
+        return _with_signs(found)
+    message = f"the heading does not show every unit, so it is read as {source} without prefixes"
+    guess = Problem(message, "add each unit to its heading, as in Cs (pF)", columns.where)
+    return found._replace(warnings=() if first.has_unit and second.has_unit else (guess,))
+
+
+def _with_signs(found: Measurement) -> Measurement:
+    """A passive impedance is of minimum phase, so its magnitude tells where it is a capacitor."""
+    from spicegen.design.minimum_phase import with_minimum_phase
+
+    rows, where = found.rows(), found.samples[0].where
+    with located(where):
+        signed = [
+            Row(row.frequency, row.db, math.copysign(row.degrees, guide.degrees))
+            for row, guide in zip(rows, with_minimum_phase(rows))
+        ]
+    source = f"{found.source}; the slope of |Z| gives the sign of the reactance"
+    return found._replace(
+        samples=[Sample(*row, where) for row in signed], columns="db_deg", source=source
+    )

@@ -1,0 +1,113 @@
+"""A file with several tables in it: a stepped simulation, or an instrument's blocks."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from spicegen.errors import Location, Problem, quoted
+from spicegen.measured.grid import Grid, Line, read_grids
+from spicegen.measured.headings import column_of
+from spicegen.spec.quantity import quantity
+
+_LTSPICE_RUN = re.compile(r"(?m)^\"?Step Information:(.*)$")
+_SETTING = re.compile(r"(\w+) ?= ?([^\s,;]+)")
+_RUN_NUMBER = re.compile(r"(?i)(?:^|(?<=[\s,@]))(?:(?:run|step|sweep) ?)?(\d{1,6})(?:$|(?=[\s,]))")
+_MOST_RUNS_SHOWN = 12
+# An impedance analyser writes its two readings as the blocks A and B, and names them in its title.
+_PARAMETERS = re.compile(r"(?i)MEASURE PARAMETER:([^\"\n]*)")
+_READINGS = {
+    "mag": "|{}|", "phase": "phase", "real": "Re({})", "imag": "Im({})", "imaginary": "Im({})",
+    "|z|": "|Z|", "|y|": "|Y|", "r": "R (ohm)", "x": "X (ohm)", "g": "G (S)", "b": "B (S)",
+    "cs": "Cs (F)", "cp": "Cp (F)", "ls": "Ls (H)", "lp": "Lp (H)", "rs": "Rs (ohm)",
+    "rp": "Rp (ohm)", "d": "D", "q": "Q",
+}  # fmt: skip
+
+
+class Sweep(NamedTuple):
+    """`trace` is what is left of the spec's, once it has named the run."""
+
+    grid: Grid
+    trace: str | None
+    name: str = ""
+
+
+def read_sweep(text: str, file: str, trace: str | None) -> Sweep:
+    """The one table with frequencies, or the run that `trace` names."""
+    marks = list(_LTSPICE_RUN.finditer(text))
+    if marks:
+        names = [" ".join(mark[1].partition("(")[0].split()) for mark in marks]
+        index, trace = _chosen_run(names, trace, file)
+        end = marks[index + 1].start() if marks[index + 1 :] else len(text)
+        # With a gap in place of the other runs, each row keeps its line's number.
+        head, gap = text[: marks[0].start()], text.count("\n", marks[0].start(), marks[index].end())
+        (grid, *_) = read_grids(
+            head + "\n" * gap + text[marks[index].end() : end], file, is_one=True
+        )
+        return Sweep(grid, trace, f"run {index + 1}, {_plain(names[index])}")
+    grids = read_grids(text, file)
+    swept = [g for g in grids if any(column_of(h).role == "frequency" for h in g.headings)]
+    if swept and (parameters := _PARAMETERS.search(grids[0].titles)):
+        return Sweep(_joined(swept, parameters[1]), trace)
+    if len(swept) < 2:
+        return Sweep((swept or grids)[0], trace)
+    index, trace = _chosen_run([f"line {g.rows[0].where.line}" for g in swept], trace, file)
+    return Sweep(swept[index], trace, f"run {index + 1}")
+
+
+def _plain(name: str) -> str:
+    """It will stand in headers."""
+    return re.sub(r"[^\w =.+-]", "", name)[:60]
+
+
+def _chosen_run(names: Sequence[str], trace: str | None, file: str) -> tuple[int, str | None]:
+    """By its number, or by settings such as R=2K. The rest of `trace` names a column."""
+    settings, rest = _SETTING.findall(trace or ""), _SETTING.sub("", trace or "")
+    matches = [k for k, name in enumerate(names) if all(_has(name, *pair) for pair in settings)]
+    if number := _RUN_NUMBER.search(rest):
+        matches = [k for k in matches if k + 1 == int(number[1])]
+        rest = (
+            rest.replace(number[0], "", 1) if rest.startswith(number[0]) else rest[: number.start()]
+        )
+    if len(matches) == 1:
+        return matches[0], rest.strip(" ,@") or None
+    listed = "; ".join(f"{k}: {_plain(name)}" for k, name in enumerate(names[:_MOST_RUNS_SHOWN], 1))
+    listed += "; ..." * (len(names) > _MOST_RUNS_SHOWN)
+    example = f"trace: 1{f', or trace: {_plain(names[0])}' * ('=' in names[0])}"
+    asked = f", and {len(matches) or 'none'} match {quoted(trace or '')}" * bool(settings or number)
+    message = f"the file has {len(names)} runs{asked}: {listed}"
+    raise Problem(message, f"choose one with {example}", Location(file))
+
+
+def _has(run: str, name: str, value: str) -> bool:
+    own = {key.lower(): text for key, text in _SETTING.findall(run)}.get(name.lower(), "")
+    try:
+        return math.isclose(quantity(own, ())[0], quantity(value, ())[0], rel_tol=1e-6)
+    except Problem:
+        return bool(own.lower() == value.lower())
+
+
+def _joined(blocks: Sequence[Grid], parameters: str) -> Grid:
+    """The first reading of each block, side by side, under the names that the title gives them."""
+    words, first = re.findall(r"[a-z|]+", parameters.lower()), blocks[0]
+    letter = "Y" if "admittance" in words else "Z"
+    if "complex" in words:
+        return first._replace(rows=_cut(first), headings=["Hz", "R (ohm)", "X (ohm)"])
+    names = [_READINGS[word].format(letter) for word in words if word in _READINGS]
+    units = {"phase": " (rad)" if "rad" in words else " (deg)", "|Z|": " (ohm)"}
+    names = [name + units.get(name, " (S)" * ("Y" in name)) for name in names]
+    frequencies = {tuple(row.cells[0] for row in block.rows) for block in blocks}
+    if len(names) != 2 or len(blocks) != 2 or len(frequencies) != 1:
+        raise Problem(
+            f"the file does not hold two known readings of one sweep: {quoted(parameters.strip())}",
+            "save the traces A and B as |Z| and phase",
+            first.rows[0].where,
+        )
+    rows = [Line([*a.cells[:2], *b.cells[1:2]], a.where) for a, b in zip(*(g.rows for g in blocks))]
+    return first._replace(rows=rows, headings=["Hz", *names])
+
+
+def _cut(grid: Grid) -> list[Line]:
+    return [row._replace(cells=row.cells[:3]) for row in grid.rows]

@@ -99,10 +99,7 @@ class Target:
         return best
 
     def needles(self, poles: list[complex]) -> int:
-        """How many resonances in the band have fewer than three rows within their width."""
-        rows = self.s.imag[self.samples.is_stated]
-        inside = [pole for pole in poles if rows[0] < pole.imag < rows[-1]]
-        return sum(int((np.abs(rows - pole.imag) < -pole.real).sum() < 3) for pole in inside)
+        return vector_fit.needles(poles, self.s.imag[self.samples.is_stated])
 
     def cancellation(self, found: Candidate) -> float:
         """The largest single term in the band, over the largest sample."""

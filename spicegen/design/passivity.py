@@ -37,10 +37,13 @@ def state_space_of(poles: Sequence[complex], residues: Reals) -> StateSpace:
 
 
 def as_reflection(impedance: StateSpace, ohms: float) -> StateSpace:
-    """(Z - R)/(Z + R) of a one-port."""
+    """(Z - R)/(Z + R), with the same R at every port."""
     a, b, c, d = impedance
-    total = float(d[0, 0]) + ohms
-    return StateSpace(a - b @ c / total, b / total, 2 * ohms * c / total, (d - ohms) / total)
+    unit = np.eye(len(d))
+    inverse = np.linalg.inv(d + ohms * unit)
+    return StateSpace(
+        a - b @ inverse @ c, b @ inverse, 2 * ohms * inverse @ c, unit - 2 * ohms * inverse
+    )
 
 
 def decisive_frequencies(model: StateSpace, level: float) -> Reals:

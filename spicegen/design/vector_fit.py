@@ -18,6 +18,7 @@ _RELOCATIONS = 8
 _POLISHINGS = 20
 # Up to this order every one is tried, from fresh poles too. Above it, every second one.
 _THOROUGH_ORDER = 12
+_FRESH_IN_HASTE = (0, 1, 2, 3, 4, 12)
 # A pole this far outside the band helps the fit little, and stiffens every transient.
 _REACH = 1e3
 
@@ -33,6 +34,11 @@ class Trial(NamedTuple):
 def orders_up_to(highest: int) -> list[int]:
     """The orders worth a trial, from 0."""
     return [n for n in range(highest + 1) if n <= _THOROUGH_ORDER or n % 2 == 0 or n == highest]
+
+
+def with_conjugates(poles: Sequence[complex]) -> tuple[complex, ...]:
+    """Every pole, the lower one of each pair too."""
+    return (*poles, *(pole.conjugate() for pole in poles if pole.imag))
 
 
 def basis(s: Complexes, poles: Sequence[complex]) -> Complexes:
@@ -67,8 +73,18 @@ def state_space(poles: Sequence[complex]) -> tuple[Reals, Reals]:
     return state, feed
 
 
+def needles(poles: Sequence[complex], rows: Reals) -> int:
+    """How many resonances among the rows, in rad/s, have fewer than three within their width."""
+    inside = [pole for pole in poles if rows[0] < pole.imag < rows[-1]]
+    return sum(int((np.abs(rows - pole.imag) < -pole.real).sum() < 3) for pole in inside)
+
+
 class PoleSearch:
-    """Finds poles order by order. `data` has a column for each response, and `band` is in rad/s."""
+    """Finds poles order by order. `data` has a column for each response, and `band` is in rad/s.
+
+    `real_weight` weighs the real parts apart. `fixed_terms` has a column for each function of s
+    that the fit may use beside its poles, such as 1/s.
+    """
 
     def __init__(
         self,
@@ -79,23 +95,30 @@ class PoleSearch:
         tolerance: float,
         *,
         is_hasty: bool = False,
+        real_weight: Reals | None = None,
+        fixed_terms: Complexes | None = None,
     ) -> None:
         # In haste, each order only goes on from the last, which goes on moving its poles.
         self.is_hasty = is_hasty
-        self.s, self.weight, self.band, self.tolerance = s, weight, band, tolerance
-        self.data = data * weight[:, None]
+        self.s, self.data, self.band, self.tolerance = s, data, band, tolerance
+        self.weight = np.append(weight if real_weight is None else real_weight, weight)[:, None]
+        self.fixed_terms = np.zeros((len(s), 0)) if fixed_terms is None else fixed_terms
+        self.weighted_data = stacked(data) * self.weight
         self.inside = (s.imag >= band[0]) & (s.imag <= band[1])
         self.best: dict[int, Trial] = {}
 
     def trials(self, order: int) -> list[Trial]:
         """The poles that each start leads to, the best first. Orders must come in rising order."""
         starts = []
-        if order <= _THOROUGH_ORDER:
+        is_thorough = order <= _THOROUGH_ORDER and (not self.is_hasty or order in _FRESH_IN_HASTE)
+        if is_thorough:
             starts.append(self._spread(order, is_resonant=False))
-        if order > 1 and (order <= _THOROUGH_ORDER or (order % 6 == 0 and not self.is_hasty)):
+        if order > 1 and (is_thorough or (order % 6 == 0 and not self.is_hasty)):
             starts.append(self._spread(order, is_resonant=True))
         if order > 2:
-            earlier = order - 2 if order - 2 in self.best else max(self.best)
+            earlier = (
+                order - 2 if order - 2 in self.best else max(k for k in self.best if k < order)
+            )
             starts.append(self._grown(self.best[earlier], order - earlier))
         found = sorted(map(self._relocated, starts), key=lambda trial: trial.cost)
         self.best[order] = found[0]
@@ -130,8 +153,8 @@ class PoleSearch:
             poles = _rounded(poles, self.tolerance)
             fractions = basis(self.s, poles)
             fractions /= (sizes := np.abs(fractions).max(axis=0))
-            span = np.linalg.qr(stacked(fractions * self.weight[:, None]))[0]
-            rest = stacked(self.data)
+            span = np.linalg.qr(stacked(np.hstack([fractions, self.fixed_terms])) * self.weight)[0]
+            rest = self.weighted_data
             rest = np.square(rest - span @ (span.T @ rest)).sum(axis=1)
             trial = Trial(float(rest.sum()), poles, rest.reshape(2, -1).sum(axis=0))
             idle = (
@@ -150,9 +173,9 @@ class PoleSearch:
         self, poles: list[complex], fractions: Complexes, sizes: Reals, span: Reals
     ) -> list[complex]:
         """To the zeros of the weighting function, with each response's residues projected out."""
-        blocks = [stacked(response[:, None] * fractions) for response in self.data.T]
+        blocks = [stacked(response[:, None] * fractions) * self.weight for response in self.data.T]
         # The relaxation: the weighting function need only have a mean real part of 1.
-        scale = float(np.linalg.norm(self.data))
+        scale = float(np.linalg.norm(self.weighted_data))
         system = np.vstack(
             [
                 *(block - span @ (span.T @ block) for block in blocks),

@@ -74,17 +74,18 @@ class NameClash(Problem):
 
 
 class Problems(SpicegenError):
-    """Every fault that was found in one go."""
+    """Every fault that was found in one go, and then the warnings that may explain them."""
 
-    def __init__(self, problems: Sequence[Problem]) -> None:
-        super().__init__(problems)
-        self.problems = problems
+    def __init__(self, problems: Sequence[Problem], warnings: Sequence[Problem] = ()) -> None:
+        super().__init__(problems, warnings)
+        self.problems, self.warnings = problems, warnings
 
     def __str__(self) -> str:
         texts = list(dict.fromkeys(map(str, self.problems)))
         if len(texts) > _MOST_SHOWN:
             texts[_MOST_SHOWN:] = [f"and {len(texts) - _MOST_SHOWN} more errors"]
-        return "\n".join(texts)
+        warnings = dict.fromkeys(warning.format("warning") for warning in self.warnings)
+        return "\n".join([*texts, *list(warnings)[:_MOST_SHOWN]])
 
 
 class Collector:
@@ -92,6 +93,7 @@ class Collector:
 
     def __init__(self) -> None:
         self.problems: list[Problem] = []
+        self.warnings: list[Problem] = []
 
     def __enter__(self) -> None:
         return None
@@ -101,11 +103,12 @@ class Collector:
             self.problems.append(error)
         elif isinstance(error, Problems):
             self.problems.extend(error.problems)
+            self.warnings.extend(error.warnings)
         return isinstance(error, (Problem, Problems))
 
     def raise_if_any(self) -> None:
         if self.problems:
-            raise Problems(self.problems)
+            raise Problems(self.problems, self.warnings)
 
 
 @contextmanager

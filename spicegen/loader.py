@@ -42,6 +42,7 @@ def parse_spec(text: str, path: Path | None = None, name: str = STDIN_NAME) -> S
     reader = _ModelReader(path.parent if path else Path(), faults)
     models = reader.read_all(node) if (node := _entry(root, "models")) else []
     faults.problems.sort(key=lambda problem: problem.where[:3] if problem.where else ())
+    faults.warnings += reader.context.warnings
     faults.raise_if_any()
     nodes = {name: value for name, (_, value) in reader.entries.items()}
     warnings = tuple(reader.context.warnings)

@@ -22,8 +22,8 @@ def read_table(fields: Fields, context: Context) -> Reading:
         found = read_measurement(path, request)
     else:
         raise fields.missing("rows", "Or name a measured file with file.")
-    rows, account = response_rows(found, request)
     context.warnings.extend(found.warnings)
+    rows, account = response_rows(found, request)
     if (
         path
         and not any(row.degrees for row in rows)

@@ -1,4 +1,4 @@
-# Parts that work both ways, and are passive. The first needs the rf extra.
+# Parts that work both ways, and are passive. The Touchstone files need the rf extra.
 models:
   trace:
     description: A board trace with its pads; the rows are computed, not measured.
@@ -9,3 +9,7 @@ models:
     type: impedance
     expression: 0.05 + s*10u + 2m*sqrt(s)
     fit: {band: [10, 10Meg]}
+  capacitor:
+    description: A 100 nF capacitor from a series two-port; the rows are made up.
+    type: impedance
+    file: capacitor.s2p

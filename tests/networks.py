@@ -56,3 +56,21 @@ def largest_gain(program, library, references, top, name="dut"):
     return np.linalg.svd(
         simulated(program, library, references, sweeps, name)[1], compute_uv=False
     ).max()
+
+
+def plane(seed, ports, frequencies, loss=0.0, modes=6):
+    """The Z matrix of a power plane's cavity, with a via at each port."""
+    random, s = np.random.default_rng(seed), 2j * np.pi * frequencies
+    farads, places = 10 ** random.uniform(-9.5, -8), random.uniform(0, 1, (2, ports))
+    z = np.zeros((len(s), ports, ports), dtype=complex)
+    for m, n in np.ndindex(modes, modes):
+        shape = np.cos(m * np.pi * places[0]) * np.cos(n * np.pi * places[1])
+        omega = 0.55 * s[-1].imag * np.hypot(m, 1.4 * n)
+        admittance = s * farads * (s / 1e9) ** -loss + omega * farads / 30 + omega**2 * farads / s
+        z += np.outer(shape, shape) * 2 ** (bool(m) + bool(n)) / admittance[:, None, None]
+    return z + np.eye(ports) * (2e-3 + 1e-7 * np.sqrt(s) + s * 1e-10)[:, None, None]
+
+
+def scattering(z, ohms=50):
+    unit = ohms * np.eye(z.shape[1])
+    return np.linalg.solve(z + unit, z - unit)

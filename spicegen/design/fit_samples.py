@@ -18,6 +18,8 @@ from spicegen.expr.nodes import Value
 _FEWEST_POINTS = 120
 # Further below the peak than this, errors count against the floor and not the response.
 FLOOR = 1e-6
+# The same up to 30 dB above a noise floor, where the noise is 3% of a row.
+_CLEAR_OF_NOISE = 10**1.5
 # How far a fit may rise between two samples, above its neighbours.
 _HEADROOM_INSIDE = 2.0
 # A gentler slope at an end is taken to level off. 1 is 20 dB a decade.
@@ -40,6 +42,8 @@ class Samples:
     dc: float | None
     # How far a fit may rise above what the ends suggest.
     headroom: float = 1.4
+    # The level of the rows that are nothing but noise.
+    noise_floor: float = 0.0
 
     def __post_init__(self) -> None:
         if not np.isfinite(self.data).all() or not 1e-100 < np.abs(self.data).max() < 1e100:
@@ -48,8 +52,25 @@ class Samples:
     @cached_property
     def magnitude(self) -> Reals:
         """What an error is relative to."""
-        sizes: Reals = np.maximum(np.abs(self.data), FLOOR * np.abs(self.data).max())
+        sizes: Reals = np.maximum(np.abs(self.data), self.floor)
         return sizes
+
+    @property
+    def floor(self) -> float:
+        """Below this level, errors count against it and not against the response."""
+        peak = float(np.abs(self.data).max())
+        return max(FLOOR * peak, min(_CLEAR_OF_NOISE * self.noise_floor, peak))
+
+    @property
+    def has_phase(self) -> Any:
+        """Which samples have a phase that tells of the response, and not of noise or rounding."""
+        sizes = np.abs(self.data)
+        usable = (self.frequency > 0) & (sizes > 1e-15 * sizes.max())
+        if self.noise_floor:
+            # Beyond a stretch of noise, the phase has lost count of its turns.
+            stretch = np.cumsum(sizes < 3 * self.noise_floor)
+            usable &= (stretch == stretch[sizes.argmax()]) & (sizes >= 3 * self.noise_floor)
+        return usable
 
     @property
     def band(self) -> tuple[float, float]:

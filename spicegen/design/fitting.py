@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,15 @@ import numpy as np
 from spicegen import limits, progress
 from spicegen.design import vector_fit
 from spicegen.design.fit_candidates import Candidate, Target
+from spicegen.design.fit_causes import cause_of_a_poor_fit
 from spicegen.design.fit_samples import Samples, expression_samples, table_samples
 from spicegen.design.frequency_table import FrequencyTable
 from spicegen.design.minimum_phase import bulk_delays
+from spicegen.design.noise import noise_floor
 from spicegen.design.section import Section
 from spicegen.errors import Problem
 from spicegen.expr.nodes import Value
-from spicegen.units import hertz, percent, to_digits
+from spicegen.units import decibels, hertz, percent, to_digits
 
 # Without a stated tolerance: the worst error to aim for, and the RMS error past which to refuse.
 AIM, MOST_RMS = 0.01, 0.1
@@ -29,6 +32,8 @@ _PARAMETER_COST = 3.0
 _NEEDLE_COST = 20.0
 # Terms that cancel further than this drown a transient in rounding, for a slightly closer fit.
 _MOST_CANCELLATION = 1e4
+# A fit may rise this far over its ceiling, if that cuts its error to this share.
+_WIDEST_HEADROOM, _WORTH_FREEING = 300.0, 0.7
 # Neighbouring rows of a dense sweep tell little more than this many would.
 _MOST_INDEPENDENT_ROWS = 500
 # So few rows are no measurement: the straight lines between them are what was meant.
@@ -49,6 +54,9 @@ class Fit(NamedTuple):
     rms: float
     holds_dc: bool
     caveat: Problem | None
+    demand: float | None
+    # Under this share of the peak, the errors are relative to it. 0 without a noise floor.
+    floor: float
 
     @property
     def order(self) -> int:
@@ -67,6 +75,9 @@ def fit_table(
 ) -> Fit:
     """As `fit_expression`, with errors at the rows, and with fewer poles than rows."""
     samples = table_samples(table, band)
+    if not tolerance:
+        floor = noise_floor(np.abs(samples.data[samples.is_stated]))
+        samples = replace(samples, noise_floor=floor)
     # A stated delay says what happens between the rows, and poles may take over its turns.
     turns = int(4 * table.delay * samples.band[1])
     most = min(int(samples.is_stated.sum()) - 1 + turns, limits.FIT_ORDER)
@@ -91,14 +102,21 @@ class Progress:
         self.equations = 2 * min(rows, _MOST_INDEPENDENT_ROWS)
         self.least_score, self.order = math.inf, 0
 
-    def improves(self, order: int, rms: float, needles: int = 0) -> bool:
-        """By Akaike's criterion, corrected for few rows. If so, `order` becomes this one."""
+    def _score(self, order: int, rms: float, needles: int) -> float:
+        """Akaike's criterion, corrected for few rows."""
         count, parameters = self.equations, 2 * order + 1
         spare = max(count - parameters - 1, 1e-9)
         score = 2 * count * math.log(max(rms, 1e-12)) + _PARAMETER_COST * parameters * count / spare
-        score += _NEEDLE_COST * needles
-        if is_better := score < self.least_score:
-            self.least_score, self.order = score, order
+        return score + _NEEDLE_COST * needles
+
+    def would_improve(self, order: int, rms: float, needles: int = 0) -> bool:
+        """Whether such a fit is worth its poles more than any so far."""
+        return self._score(order, rms, needles) < self.least_score
+
+    def improves(self, order: int, rms: float, needles: int = 0) -> bool:
+        """The same. If so, `order` becomes this one."""
+        if is_better := self.would_improve(order, rms, needles):
+            self.least_score, self.order = self._score(order, rms, needles), order
         return is_better
 
     def has_stalled(self, order: int, rms: float) -> bool:
@@ -131,7 +149,8 @@ def best_fit(
     with progress.shown():
         found, target, delay = _search(targets, contest, most)
     band = float(samples.frequency[0]), float(samples.frequency[-1])
-    check_closeness(band, demand, found.order, found.strain, found.rms)
+    cause = partial(cause_of_a_poor_fit, samples, known_delay, most)
+    check_closeness(band, demand, found.order, found.strain, found.rms, cause)
     found = target.shortened(found)
     worst, rms = rounded_up(found.worst), rounded_up(found.rms)
     caveat = noise_caveat(found.order, worst, rms) if found.worst > tolerance else None
@@ -143,7 +162,21 @@ def best_fit(
         )
     *residues, constant = map(float, found.residues)
     sections = tuple(s for s in sections_of(found.poles, residues) if any(s.numerator))
-    return Fit(sections, constant, delay, band, worst, rms, samples.dc is not None, caveat)
+    floor = rounded_up(samples.floor / np.abs(samples.data).max()) if samples.noise_floor else 0.0
+    if floor:
+        caveat = _floor_caveat(samples, found.order, rms)
+    holds_dc = samples.dc is not None
+    return Fit(sections, constant, delay, band, worst, rms, holds_dc, caveat, demand, floor)
+
+
+def _floor_caveat(samples: Samples, order: int, rms: float) -> Problem:
+    depth = decibels(np.abs(samples.data).max() / samples.noise_floor)
+    return Problem(
+        f"the rows sink into a noise floor at {decibels(samples.noise_floor):.0f} dB, "
+        f"{depth:.0f} dB below their peak: the fit, of order {order}, follows those above it to "
+        f"{percent(rms)} RMS",
+        "below the floor the model is a guess; measure with more signal if that matters",
+    )
 
 
 class _Contest:
@@ -159,6 +192,9 @@ class _Contest:
         # The first that is close but rises over the ceiling, and the first that is usable at all.
         self.unbounded: _Choice | None = None
         self.usable: _Choice | None = None
+        # The one that is most worth its poles if it may rise over the ceiling, as a coil does.
+        self.freed: _Choice | None = None
+        self.gains_if_freed = Progress(rows)
 
     def enter(self, target: Target, delay: float, poles: list[complex]) -> Candidate:
         """Gives what these poles come to."""
@@ -167,6 +203,8 @@ class _Contest:
             is_usable = not self.unbounded and found.overshoot < math.inf
             if is_usable and found.strain <= (self.demand or AIM / 10):
                 self.unbounded = _Choice(found, target, delay)
+            if self._is_worth_freeing(target, found):
+                self.freed = _Choice(found, target, delay)
             found = target.candidate(poles, is_bounded=True, levels=True)
         if found.overshoot == math.inf and self.best:
             return found
@@ -189,6 +227,11 @@ class _Contest:
                 self.usable = _Choice(found, target, delay)
         return found
 
+    def _is_worth_freeing(self, target: Target, found: Candidate) -> bool:
+        is_sound = found.overshoot < _WIDEST_HEADROOM and found.order <= self.trusted_order
+        needles = target.needles(found.poles)
+        return is_sound and self.gains_if_freed.improves(found.order, found.cost, needles)
+
     def is_over(self, order: int) -> bool:
         """Whether orders above this one are not worth a trial."""
         assert self.best
@@ -202,6 +245,11 @@ class _Contest:
     def winner(self) -> _Choice:
         """In want of a verdict, the one that is most worth its poles."""
         assert self.best
+        if self.freed and not self.unbounded and not self.demand:
+            found, target, _ = self.freed
+            is_far_closer = found.cost < _WORTH_FREEING * self.best.found.cost
+            if is_far_closer and target.cancellation(found) < _MOST_CANCELLATION:
+                return self.freed
         is_poor = self.best.found.rms > MOST_RMS
         return self.unbounded or (self.usable if is_poor else None) or self.best
 
@@ -229,21 +277,29 @@ def _search(targets: dict[float, Target], contest: _Contest, most: int) -> _Choi
 
 
 def check_closeness(
-    band: tuple[float, float], demand: float | None, order: int, worst: float, rms: float
+    band: tuple[float, float],
+    demand: float | None,
+    order: int,
+    worst: float,
+    rms: float,
+    find_cause: Callable[[], Problem | None],
 ) -> None:
     """Raises if the closest fit misses the demand, or without one, is too poor to use."""
-    if worst > demand if demand else rms > MOST_RMS:
-        bound = percent(demand) if demand else f"{percent(MOST_RMS)} RMS"
-        raise Problem(
-            f"no stable fit is within {bound} from {hertz(band[0])} to {hertz(band[1])}: the "
-            "closest, "
-            f"of order {order}, is off by {percent(worst) if demand else percent(rms) + ' RMS'}",
-            "raise or remove the tolerance, or narrow the band; noise and non-causal data "
-            "cannot be fitted"
-            if demand
-            else "narrow the band, and check the units of the phase; non-causal data cannot be "
-            "fitted",
-        )
+    if worst <= demand if demand else rms <= MOST_RMS:
+        return
+    bound = percent(demand) if demand else f"{percent(MOST_RMS)} RMS"
+    miss = percent(worst) if demand else f"{percent(rms)} RMS"
+    message = (
+        f"no stable fit is within {bound} from {hertz(band[0])} to {hertz(band[1])}: the closest, "
+        f"of order {order}, is off by {miss}"
+    )
+    if cause := find_cause():
+        raise Problem(f"{message}; {cause.message}", cause.remedy)
+    if demand:
+        accepted = percent(to_digits(1.1 * worst, 2))
+        remedy = f"raise the tolerance to {accepted} or remove it" if worst < 0.5 else "remove it"
+        raise Problem(message, f"{remedy}, or narrow the band to where the data are clean")
+    raise Problem(message, "check the columns' units, or narrow fit's band to the clean data")
 
 
 def noise_caveat(order: int, worst: float, rms: float) -> Problem:
@@ -264,7 +320,7 @@ def rounded_up(error: float) -> float:
 
 def _delay_candidates(samples: Samples, known: float) -> list[float]:
     data, phase = samples.data, samples.phase
-    usable = (samples.frequency > 0) & (np.abs(data) > 1e-15 * np.abs(data).max())
+    usable = samples.has_phase
     omega = math.tau * samples.frequency[usable]
     if len(omega) < 3:
         return [known]

@@ -9,7 +9,7 @@ import numpy as np
 
 from spicegen import limits, progress
 from spicegen.arrays import Complexes, Reals
-from spicegen.design.fitting import AIM, Progress, check_closeness, noise_caveat, rounded_up
+from spicegen.design.fitting import AIM, Progress
 from spicegen.design.network_model import RationalNetwork, Residues, largest_singular_values
 from spicegen.design.scattering import Scattering
 from spicegen.design.vector_fit import PoleSearch, stacked
@@ -17,7 +17,16 @@ from spicegen.errors import Problem
 from spicegen.units import hertz
 
 # Without a tolerance: the RMS error to aim for, beside the worst one.
-_AIM_RMS = 0.0015
+AIM_RMS = 0.0015
+# It goes on to this one, for as long as each step in order cuts the error to this share.
+_LEAST_AIM_RMS, _WELL_PAID = 5e-4, 0.9
+# Misses are noise if neighbouring ones are unlike, to within the first figure, and none stands out
+# by the second. Past the third, an RMS, they may be a delay that the rows are too far apart for.
+_ALIKE, _STANDS_OUT, _LOUDEST_NOISE = 0.15, 5.0, 0.03
+# Passivity may add this much to an error that noise has left, before more poles are tried.
+_COST_OF_PASSIVITY = 1.05
+# With an RMS error over this, one more pole is not worth a trial.
+_FAR_OFF = 0.05
 # Up to this difference between S21 and S12, the data are taken for reciprocal.
 _ASYMMETRY = 0.05
 # Past the first anywhere, or the second at most rows, a singular value is no error of measurement.
@@ -29,65 +38,54 @@ _BEYOND = np.geomspace(1.05, 30, 25)
 _PULL = 1e-4
 
 
-class NetworkFit(NamedTuple):
-    """`worst` and `rms` are of |ΔS| against the data. `peak` is the largest singular value."""
-
-    model: RationalNetwork
-    data: Scattering
-    worst: float
-    rms: float
-    peak: float
-    is_reciprocal: bool
-    is_passive: bool
-    warnings: list[Problem]
-
-
 class _Judged(NamedTuple):
     model: RationalNetwork
     worst: float
     rms: float
+    is_noise: bool
 
 
-def fit_network(data: Scattering, demand: float | None, *, is_passive: bool) -> NetworkFit:
-    """A tolerance is a demand. Without one it aims for 0.01, and stops at the noise."""
-    gains, warnings = largest_singular_values(data.s), []
-    if is_passive and gains.max() > 1 + 1e-6:
-        place = hertz(data.frequency[gains.argmax()], 4)
-        found = f"a singular value reaches {gains.max():.6g} at {place}"
-        if gains.max() > _CLEARLY_ACTIVE or np.median(gains) > _MOSTLY_ACTIVE:
-            raise Problem(
-                f"the data are clearly active: {found}", "for an amplifier, add passive: false"
-            )
-        remedy = "the model is the nearest passive one; passive: false would follow the data"
-        warnings.append(Problem(f"the data are slightly active: {found}", remedy))
+def activity_warnings(data: Scattering) -> list[Problem]:
+    """For data that give out a little power. It raises for those that give out more."""
+    gains = largest_singular_values(data.s)
+    if gains.max() <= 1 + 1e-6:
+        return []
+    place = hertz(data.frequency[gains.argmax()], 4)
+    found = f"a singular value reaches {gains.max():.6g} at {place}"
+    if gains.max() > _CLEARLY_ACTIVE or np.median(gains) > _MOSTLY_ACTIVE:
+        raise Problem(
+            f"the data are clearly active: {found}", "for an amplifier, add passive: false"
+        )
+    remedy = "the model is the nearest passive one; passive: false would follow the data"
+    return [Problem(f"the data are slightly active: {found}", remedy)]
+
+
+def fit_waves(
+    data: Scattering, demand: float | None, *, is_passive: bool
+) -> tuple[RationalNetwork, bool]:
+    """The closest model, and whether noise kept it short of its aim."""
     search = _Search(data, demand, is_passive)
     with progress.shown():
         chosen = search.run()
         model = chosen.proved_passive(search.band) if is_passive else chosen.scaled(1.0)
-    _, worst, rms = _judged(model, data, data.s)
-    band, scale = (float(data.frequency[0]), float(data.frequency[-1])), search.scale
-    check_closeness(band, demand, model.order, worst, rms / scale)
-    if not demand and _judged(model, data, search.target).worst > AIM * scale:
-        warnings.append(noise_caveat(model.order, rounded_up(worst), rounded_up(rms)))
-    peak = model.peak(search.band)[0]
-    return NetworkFit(
-        model,
-        data,
-        rounded_up(worst),
-        rounded_up(rms),
-        peak,
-        search.is_reciprocal,
-        is_passive,
-        warnings,
-    )
+    return model, _judged(model, data, search.target).worst > AIM * search.scale
+
+
+def highest_order(data: Scattering) -> int:
+    """That the limits and the rows allow."""
+    return min(limits.NETWORK_ORDER, limits.NETWORK_STATES // data.ports, len(data.frequency) - 1)
 
 
 def _judged(model: RationalNetwork, data: Scattering, target: Complexes) -> _Judged:
-    misses = np.abs(model.at(math.tau * data.frequency) - target)
-    return _Judged(model, float(misses.max()), math.sqrt(np.square(misses).mean()))
+    misses = model.at(math.tau * data.frequency) - target
+    worst, power = float(np.abs(misses).max()), float(np.square(np.abs(misses)).mean())
+    likeness = complex((misses[1:] * misses[:-1].conj()).mean()) / (power or 1.0)
+    is_white = likeness.real < 0 and abs(likeness) < _ALIKE
+    return _Judged(model, worst, power**0.5, is_white and worst < _STANDS_OUT * power**0.5)
 
 
-def _is_reciprocal(s: Complexes, demand: float | None) -> bool:
+def is_reciprocal(s: Complexes, demand: float | None) -> bool:
+    """Whether S21 and S12 differ by no more than an error of measurement."""
     asymmetry, through = np.abs(s - s.transpose(0, 2, 1)), np.abs(s * (1 - np.eye(s.shape[1])))
     is_slight = np.linalg.norm(asymmetry) <= 0.15 * np.linalg.norm(through)
     return bool(is_slight and asymmetry.max() <= min(_ASYMMETRY, 1.5 * (demand or 1)))
@@ -104,7 +102,7 @@ class _Search:
 
     def __init__(self, data: Scattering, demand: float | None, is_passive: bool) -> None:
         self.data, self.demand, self.is_passive = data, demand, is_passive
-        self.is_reciprocal = _is_reciprocal(data.s, demand)
+        self.is_reciprocal = is_reciprocal(data.s, demand)
         self.symmetric = (data.s + data.s.transpose(0, 2, 1)) / 2 if self.is_reciprocal else data.s
         self.target = _nearest_passive(self.symmetric) if is_passive else self.symmetric
         # An amplifier's errors are judged against its gain.
@@ -156,7 +154,16 @@ class _Search:
         """Under 1 if it is close enough."""
         if self.demand:
             return _judged(found.model, self.data, self.data.s).worst / (0.99 * self.demand)
-        return max(found.worst / AIM, found.rms / _AIM_RMS) / self.scale
+        return max(found.worst / AIM, found.rms / AIM_RMS) / self.scale
+
+    def _is_enough(self, found: _Judged, rms_before: float) -> bool:
+        """Past its aim, a fit goes on while poles still pay well and its misses are no noise."""
+        if self.demand:
+            return self._miss(found) <= 1
+        if found.is_noise and found.rms < _LOUDEST_NOISE * self.scale:
+            return True
+        pays_well = _LEAST_AIM_RMS * self.scale < found.rms < _WELL_PAID * rms_before
+        return self._miss(found) <= 1 and not pays_well
 
     def _finished(self, residues: Residues, free: _Judged) -> _Judged:
         if not self.is_passive:
@@ -167,25 +174,37 @@ class _Search:
         model = RationalNetwork(model.poles, model.residues / max(1.0, model.peak(self.band)[0]))
         return _judged(model, self.data, self.target)
 
+    def _free_fit(self, search: PoleSearch, order: int) -> tuple[Residues, _Judged]:
+        """Not yet made passive."""
+        progress.show(f"fitting: order {order}")
+        poles = search.trials(order)[0].poles
+        residues = Residues(poles, self.s, self.samples, self.weight, self.is_reciprocal)
+        return residues, _judged(residues.model, self.data, self.target)
+
     def run(self) -> RationalNetwork:
         if not self.target.any():
             return RationalNetwork([], np.zeros((1, *self.target.shape[1:])))
         rows = len(self.target)
-        most = min(limits.NETWORK_ORDER, limits.NETWORK_STATES // self.data.ports, rows - 1)
         search, gains = self._pole_search(), Progress(rows)
         fits: dict[int, tuple[Residues, _Judged]] = {}
         finished: list[_Judged] = []
-        for order in _orders(most):
-            progress.show(f"fitting: order {order}")
-            residues = Residues(
-                search.trials(order)[0].poles, self.s, self.samples, self.weight, self.is_reciprocal
-            )
-            fits[order] = residues, (free := _judged(residues.model, self.data, self.target))
+        rms_before = math.inf
+        for order in _orders(highest := highest_order(self.data)):
+            if order % 2 and order > 3 and rms_before > _FAR_OFF * self.scale and order < highest:
+                continue
+            fits[order] = residues, free = self._free_fit(search, order)
             gains.improves(order, free.rms)
-            if self._miss(free) <= 1:
-                finished.append(self._finished(residues, free))
-                if self._miss(finished[-1]) <= 1:
-                    return finished[-1].model
+            if free.is_noise and order % 2 == 0 and 0 < order < highest:
+                # Orders rise by pairs, and so may have missed a real pole.
+                odd = self._free_fit(search, order + 1)
+                if gains.improves(order + 1, odd[1].rms):
+                    fits[order + 1] = residues, free = odd
+            is_enough, rms_before = self._is_enough(free, rms_before), free.rms
+            if is_enough:
+                finished.append(found := self._finished(residues, free))
+                is_as_close = not self.demand and found.rms <= _COST_OF_PASSIVITY * free.rms
+                if self._miss(found) <= 1 or is_as_close:
+                    return found.model
                 if _has_stalled([found.rms for found in finished]):
                     break
             elif gains.has_stalled(order, free.rms / self.scale) and order >= 1.25 * gains.order:

@@ -27,7 +27,7 @@ from spicegen.model.stages import (
     Stage,
     series,
 )
-from spicegen.units import hertz, percent
+from spicegen.units import decibels, hertz, percent
 
 if TYPE_CHECKING:
     from spicegen.design.fitting import Fit
@@ -193,11 +193,11 @@ def _table(sheet: Sheet, spec: Measured, source: str) -> Signal:
     return _fitted(sheet, fit_table(spec.table, *spec.fit), spec.pade, source)
 
 
-def declare_fit(sheet: Sheet, fit: Fit) -> None:
+def _declare_fit(sheet: Sheet, fit: Fit) -> None:
     """States its band and its errors, to the reader of the header and to `verify`."""
     poles = tuple(poles_of(Parallel(fit.sections), sheet.definitions))
     sheet.approximations.append(
-        Approximation("fit", *fit.band, fit.error, fit.order, poles, fit.rms)
+        Approximation("fit", *fit.band, fit.error, fit.order, poles, fit.rms, fit.demand, fit.floor)
     )
     sheet.note(
         f"Fitted from {hertz(fit.band[0])} to {hertz(fit.band[1])}: order {fit.order}, error at "
@@ -205,11 +205,16 @@ def declare_fit(sheet: Sheet, fit: Fit) -> None:
         "stable, "
         f"and {'has the right DC gain' if fit.holds_dc else 'not held to any value'}."
     )
+    if fit.floor:
+        sheet.note(
+            f"The rows have a noise floor: from {-decibels(fit.floor):.1f} dB below their peak "
+            "down, the errors are relative to that level."
+        )
     sheet.warnings += filter(None, [fit.caveat])
 
 
 def _fitted(sheet: Sheet, fit: Fit, pade: int | None, source: str) -> Signal:
-    declare_fit(sheet, fit)
+    _declare_fit(sheet, fit)
     constant = [Gain(fit.constant)] if fit.constant else []
     node = lower(sheet, Parallel((*fit.sections, *constant)), Signal(source)).node
     if not fit.delay:

@@ -47,6 +47,9 @@ class Approximation(NamedTuple):
     order: int
     poles: tuple[complex, ...] = ()
     rms: float = 0.0
+    demand: float | None = None
+    # Under this share of the peak, the errors are relative to it.
+    floor: float = 0.0
 
 
 class Sheet:

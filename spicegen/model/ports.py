@@ -79,3 +79,9 @@ class Ports(NamedTuple):
     data: Scattering | None = None
     error: float = 0.0
     is_passive: bool = True
+    # Of a two-pin part, in ohms at each frequency in Hz.
+    impedance: Callable[[Reals], Complexes] | None = None
+    # The worst error that the spec allows a fit, if it states one.
+    demand: float | None = None
+    # Whether the netlist under test must match `scattering`, and not just the data.
+    is_exact: bool = True

@@ -7,12 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from spicegen.design.network_fit import NetworkFit
+from spicegen.design.network_choice import NetworkFit
+from spicegen.design.network_forms import THROUGH_OHMS, ImpedanceForm, WaveForm
 from spicegen.design.network_model import largest_singular_values
-from spicegen.design.vector_fit import basis
+from spicegen.design.vector_fit import with_conjugates
 from spicegen.expr.evaluate import Response
+from spicegen.kinds.network.notes import fit_notes
 from spicegen.kinds.network.tables import errors_table, poles_table, summary_table
-from spicegen.kinds.network.waves import WaveCircuit
+from spicegen.kinds.network.two_pins import FittedPart
+from spicegen.kinds.network.waves import PortCircuit
 from spicegen.model.draft import Draft
 from spicegen.model.features import Features
 from spicegen.model.ports import Ports, Terminals, Wiring
@@ -66,41 +69,63 @@ class Network(Body):
             "ohm.",
             "The model is "
             f"{'reciprocal and ' * (fit.is_reciprocal and len(references) > 1)}{kind}.",
-            f"Fitted with order {fit.model.order}: each S-parameter is within {fit.worst:.3g} of "
-            f"the data, {fit.rms:.3g} RMS.",
+            f"Fitted with order {fit.model.rational.order}: each S-parameter is within "
+            f"{fit.worst:.3g} of the data, {fit.rms:.3g} RMS.",
+            *self._form_notes(),
         ]
 
+    def _form_notes(self) -> list[str]:
+        form = self.fit.model
+        notes = []
+        if isinstance(form, ImpedanceForm):
+            what = f"It is one {form.fixture} part" if form.fixture else "The fit follows its Z"
+            notes = [
+                f"{what}, far from the reference.",
+                *fit_notes(form.fit),
+            ]
+            if form.fit.rows.ports == 1:
+                return notes
+        if conductors := form.blocking.conductors:
+            names = "; ".join(" with ".join(self._pins[k] for k in found) for found in conductors)
+            notes.append(f"Open at DC, as in the lowest rows: {names}.")
+        return notes
+
     def response(self, values: Values, pade: int | None = None) -> Response:
-        model = self.fit.model
-        residues = model.residues[:, min(1, self.fit.data.ports - 1), 0]
-        return lambda s: complex(basis(np.array([s], dtype=complex), model.poles)[0] @ residues)
+        port = min(1, self.fit.data.ports - 1)
+        return lambda s: complex(self.fit.model.at_s(np.array([s], dtype=complex))[0, port, 0])
 
     def features(self, values: Values) -> Features:
-        rows, upper = tuple(self.fit.data.frequency.tolist()), self.fit.model.poles
-        poles = (*upper, *(pole.conjugate() for pole in upper if pole.imag))
+        rows = tuple(self.fit.data.frequency.tolist())
+        poles = with_conjugates(self.fit.model.rational.poles)
         return Features(poles=poles, corners=(rows[0] or rows[1], rows[-1]), rows=rows)
 
     def stage(self, draft: Draft) -> Stage:
-        return WaveCircuit(self.fit.model, self.fit.data.references)
+        form = self.fit.model
+        if isinstance(form, WaveForm) or form.fit.rows.ports > 1:
+            return PortCircuit(form)
+        if form.fixture == "series":
+            return FittedPart(form.fit, ("p1", "p2"))
+        return FittedPart(form.fit, ("p1", "ref"), THROUGH_OHMS if form.fixture else 0.0)
 
     def tables(self, model: Model) -> Iterable[Table]:
         fit = self.fit
         summary = summary_table(
-            order=fit.model.order,
+            order=fit.model.rational.order,
             worst_error=to_digits(fit.worst, 3),
             rms_error=to_digits(fit.rms, 3),
             largest_singular_value=to_digits(fit.peak, 9),
             largest_in_the_data=to_digits(float(largest_singular_values(fit.data.s).max()), 9),
         )
-        return poles_table(fit.model.poles), errors_table(fit), summary
+        return poles_table(fit.model.rational.poles), errors_table(fit), summary
 
     def ports(self) -> Ports:
         fit, pins = self.fit, tuple((pin, "ref") for pin in self._pins)
         return Ports(
             fit.data.references,
             pins,
-            lambda f: fit.model.at(math.tau * f),
+            lambda f: fit.model.at_s(1j * math.tau * f),
             fit.data,
             fit.worst,
             fit.is_passive,
+            demand=fit.demand,
         )

@@ -4,27 +4,24 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from spicegen.arrays import Complexes, Reals
-from spicegen.design.coefficients import plus, times
-from spicegen.design.fitting import Fit
-from spicegen.design.fixed_section import FixedSection
+from spicegen.design.impedance_fit import ImpedanceFit
 from spicegen.design.passivity import peaks_of, watched_frequencies
-from spicegen.emit.lowering import declare_fit, lower
-from spicegen.emit.sheet import Drawing, Sheet, Signal
+from spicegen.design.vector_fit import with_conjugates
+from spicegen.emit.sheet import Approximation, Drawing, Sheet, Signal
 from spicegen.errors import Problem
-from spicegen.expr.definitions import Definitions
 from spicegen.expr.evaluate import Response
-from spicegen.kinds.network.tables import poles_table, summary_table
+from spicegen.kinds.network.notes import dc_resistance, fit_notes
+from spicegen.kinds.network.tables import impedance_tables, poles_table, summary_table
+from spicegen.kinds.network.two_pins import FittedPart, TwoPins
 from spicegen.model.draft import Draft
 from spicegen.model.features import Features
 from spicegen.model.ports import Ports, Terminals, Wiring
 from spicegen.model.protocol import Body, Model, Traits, Values
-from spicegen.model.stability import poles_of
-from spicegen.model.stages import Gain, Parallel, Stage
+from spicegen.model.stages import Stage
 from spicegen.model.tabular import Table
 from spicegen.units import hertz, to_digits
 
@@ -39,7 +36,7 @@ class Impedance(Body):
     """`wanted` has Z as its response. Without a `fit` it is rational, and built exactly."""
 
     wanted: Body
-    fit: Fit | None
+    fit: ImpedanceFit | None
     defaults: Values = field(default_factory=dict)
 
     @property
@@ -47,7 +44,7 @@ class Impedance(Body):
         return Traits(
             self.wanted.traits.files,
             terminals=_TERMINALS,
-            pictures=("magnitude", "phase", "passivity"),
+            pictures=("impedance", "reactance", "quality", "nyquist", "phase", "passivity"),
         )
 
     def summary(self) -> str:
@@ -55,43 +52,29 @@ class Impedance(Body):
 
     def details(self) -> list[str]:
         proviso = ", at the default parameters" * bool(self.defaults)
-        return [*self.wanted.details(), f"It is passive at every frequency{proviso}."]
+        fitted = fit_notes(self.fit) if self.fit else []
+        return [*self.wanted.details(), f"It is passive at every frequency{proviso}.", *fitted]
 
     def response(self, values: Values, pade: int | None = None) -> Response:
         return self.wanted.response(values)
 
     def features(self, values: Values) -> Features:
         found = self.wanted.features(values)
-        return found._replace(corners=found.corners + self.fit.band[1:]) if self.fit else found
-
-    @cached_property
-    def _terms(self) -> list[Any]:
-        assert self.fit
-        return _without_cancellation(self.fit)
+        return found._replace(corners=found.corners + self._band[1:]) if self.fit else found
 
     def _built(self, s: Complexes) -> Complexes:
-        if not self.fit:
-            return np.array(
-                list(map(self.wanted.response(self.defaults), s.tolist())), dtype=complex
-            )
-        *sections, constant = self._terms
-        total: Complexes = constant + 0 * s
-        for part in sections:
-            total = total + FixedSection.of(part).at(s / (2j * np.pi))
-        return total
+        if self.fit:
+            return self.fit.model.at_s(s)[:, 0, 0]
+        return np.array(list(map(self.wanted.response(self.defaults), s.tolist())), dtype=complex)
 
     @cached_property
     def _sweep(self) -> Reals:
         """In rad/s."""
         found = self.features(self.defaults)
-        poles = list(self._poles or found.poles + found.zeros)
+        poles = self.fit.model.lossy.poles if self.fit else found.poles + found.zeros
         return watched_frequencies(
             [p for p in poles if p.real], (math.tau * found.span[0], math.tau * found.span[1])
         )[1:]
-
-    @property
-    def _poles(self) -> tuple[complex, ...]:
-        return tuple(poles_of(Parallel(self.fit.sections), Definitions({}))) if self.fit else ()
 
     def check_passive(self) -> None:
         """Raises unless a rational Z(s) is positive real."""
@@ -122,85 +105,69 @@ class Impedance(Body):
             )
 
     def stage(self, draft: Draft) -> Stage:
-        if not self.fit:
-            return _TwoPins(self.wanted.stage(draft), None, self.ports().references[0])
-        *sections, constant = self._terms
-        return _TwoPins(Parallel((*sections, Gain(constant))), self.fit, self.ports().references[0])
+        if self.fit:
+            return _Declared(self.fit)
+        return TwoPins(self.wanted.stage(draft), self.ports().references[0])
 
     def tables(self, model: Model) -> Iterable[Table]:
-        if not self.fit:
-            return self.wanted.tables(model)
-        fit, ports = self.fit, self.ports()
-        summary = summary_table(
-            order=fit.order,
-            worst_error=to_digits(fit.error, 3),
-            rms_error=to_digits(fit.rms, 3),
-            dc_resistance=to_digits(float(self._built(np.zeros(1, dtype=complex))[0].real), 6),
+        ports = self.ports()
+        assert ports.impedance
+        yield from self._fit_tables(ports) if self.fit else self.wanted.tables(model)
+        yield from impedance_tables(ports.impedance, self._band)
+
+    def _fit_tables(self, ports: Ports) -> Iterable[Table]:
+        assert self.fit
+        errors = self.fit.errors
+        yield poles_table(self.fit.model.lossy.poles)
+        yield summary_table(
+            order=self.fit.model.lossy.order,
+            worst_error=to_digits(errors.worst, 3),
+            rms_error=to_digits(errors.rms, 3),
+            dc_resistance=to_digits(dc_resistance(self.fit), 6),
             largest_singular_value=to_digits(
                 float(np.abs(ports.scattering(self._sweep / math.tau)).max()), 9
             ),
+            worst_esr_error=to_digits(errors.real_worst, 3),
+            median_esr_error=to_digits(errors.real_median, 3),
         )
-        return poles_table(self._poles), summary
+
+    @property
+    def _band(self) -> tuple[float, float]:
+        """In Hz."""
+        if self.fit:
+            return float(self.fit.rows.frequency[0]), float(self.fit.rows.frequency[-1])
+        return self.features(self.defaults).band
 
     def ports(self) -> Ports:
-        low, high = self.fit.band if self.fit else self.features(self.defaults).span
-        sizes = np.abs(
-            self._built(1j * math.tau * 1.0137 * np.geomspace(low or high / 1e3, high, 20))
-        )
+        low, high = self._band if self.fit else self.features(self.defaults).span
+        sizes = np.abs(self._built(1j * math.tau * 1.0137 * np.geomspace(low, high, 20)))
         ohms = to_digits(float(np.median(sizes)), 1)
 
+        def impedance(frequencies: Reals) -> Complexes:
+            return self._built(math.tau * frequencies * (1j + 1e-15))
+
         def reflection(frequencies: Reals) -> Complexes:
-            values = self._built(math.tau * frequencies * (1j + 1e-15))
+            values = impedance(frequencies)
             found: Complexes = ((values - ohms) / (values + ohms))[:, None, None]
             return found
 
-        return Ports((ohms,), (("p", "n"),), reflection)
-
-
-def _without_cancellation(fit: Fit) -> list[Any]:
-    """The sections and then the constant, arranged so that no large ones cancel.
-
-    A section above the impedance's lowest point gives up its DC value, and so acts as a coil.
-    """
-    sections = [FixedSection.of(part) for part in fit.sections]
-    places = np.geomspace(fit.band[0] or fit.band[1] / 1e6, fit.band[1], 50)
-    lowest = (
-        math.tau
-        * places[
-            np.argmin(np.abs(sum(part.at(places) for part in sections) + fit.constant + 0 * places))
-        ]
-    )
-    found, constant = [], [fit.constant]
-    for part, numbers in zip(fit.sections, sections):
-        if numbers.omega > lowest:
-            constant.append(dc := numbers.numerator[0])
-            part = part._replace(
-                numerator=tuple(
-                    plus(list(numbers.numerator), times([dc], list(numbers.denominator)), -1)
-                )
-            )
-        found.append(part)
-    total = math.fsum(constant)
-    return [*found, total if abs(total) > 1e-14 * max(map(abs, constant)) else 0.0]
+        return Ports((ohms,), (("p", "n"),), reflection, impedance=impedance)
 
 
 @dataclass(frozen=True)
-class _TwoPins(Drawing):
-    """The stage turns the current through the pins into the voltage across them."""
+class _Declared(Drawing):
+    """A fitted part, with its errors stated to the reader of the header and to `verify`."""
 
-    stage: Stage
-    fit: Fit | None
-    ohms: float
+    fit: ImpedanceFit
 
     def add_to(self, sheet: Sheet, source: str) -> Signal:
-        if self.fit:
-            declare_fit(sheet, self.fit)
-        # In the loop with its circuit, only plain elements are right in a transient.
-        sheet.dialect = sheet.dialect._replace(sections="plain", xfer_lags=False)
-        node, weight = lower(sheet, self.stage, Signal("current"))
-        # Any resistance would do. A power of ten near the impedance loses no digits.
-        ohms = 10.0 ** round(math.log10(self.ohms))
-        sheet.add(
-            "two_pin", node=node, gain=sheet.value(weight / ohms), siemens=sheet.value(1 / ohms)
+        fit, lossy = self.fit, self.fit.model.lossy
+        low, high = (float(fit.rows.frequency[end]) for end in (0, -1))
+        errors, poles = fit.errors, with_conjugates(lossy.poles)
+        sheet.approximations.append(
+            Approximation(
+                "fit", low, high, errors.worst, lossy.order, poles, errors.rms, fit.demand
+            )
         )
-        return Signal(source)
+        sheet.warnings += filter(None, [fit.caveat])
+        return FittedPart(fit, ("p", "n")).add_to(sheet, source)

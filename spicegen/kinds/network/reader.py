@@ -1,13 +1,13 @@
 """`type: network` and `type: impedance`."""
 
 import math
-from dataclasses import replace
 
 from spicegen import limits
-from spicegen.design.fit_samples import expression_samples, table_samples
+from spicegen.design.fit_causes import check_not_active
+from spicegen.design.fit_samples import Samples, expression_samples, table_samples
 from spicegen.design.frequency_table import FrequencyTable
-from spicegen.design.impedance_fit import fit_impedance
-from spicegen.design.network_fit import fit_network
+from spicegen.design.impedance_fit import ImpedanceFit, fit_part
+from spicegen.design.network_choice import fit_network
 from spicegen.design.scattering import Scattering
 from spicegen.errors import Problem, located
 from spicegen.expr.definitions import Definitions
@@ -27,6 +27,12 @@ from spicegen.measured.files import (
 from spicegen.model.kind import Context, Reading
 from spicegen.model.stages import FitRequest
 from spicegen.spec.fields import Fields
+
+_ACTIVE_TOUCHSTONE = "if it does give out power, use type: network with passive: false"
+_ACTIVE_TEXT = (
+    "check the signs and the unit of the phase; if it does give out power, use type: table with "
+    "input: i"
+)
 
 
 def _fit_request(fields: Fields) -> FitRequest:
@@ -67,13 +73,14 @@ def read_impedance(fields: Fields, context: Context) -> Reading:
     fields.forbid(("params",), "beside file")
     path, wanted = path_of(fields, context.folder), request_of(fields, is_impedance=True)
     found = read_measurement(path, wanted)
-    rows, account = response_rows(found, wanted)
     context.warnings.extend(found.warnings)
+    rows, account = response_rows(found, wanted)
     table = FrequencyTable(rows, outside="hold")
     with located(fields.where("file")):
         samples = table_samples(table, request.band)
-        dc = fields.get("dc_resistance", samples.dc)
-        fit = fit_impedance(replace(samples, dc=dc and max(dc, 0.0)), request.tolerance)
+        is_touchstone = "Touchstone" in account
+        remedy = _ACTIVE_TOUCHSTONE if is_touchstone else _ACTIVE_TEXT
+        fit = _fitted(samples, fields.get("dc_resistance", samples.dc), request, remedy)
     return Reading(Impedance(TableBody(table, request, account, path), fit))
 
 
@@ -95,11 +102,17 @@ def _from_expression(fields: Fields, context: Context, request: FitRequest) -> R
                 "this Z(s) is not rational, so it needs a band to fit it over",
                 "add fit: {band: [low, high]}",
             )
-        return Reading(
-            Impedance(
-                inner,
-                fit_impedance(
-                    expression_samples(inner.expression, request.band), request.tolerance
-                ),
-            )
-        )
+        samples = expression_samples(inner.expression, request.band)
+        return Reading(Impedance(inner, _fitted(samples, samples.dc, request, "check the signs")))
+
+
+def _fitted(
+    samples: Samples, dc: float | None, request: FitRequest, if_active: str
+) -> ImpedanceFit:
+    """`if_active` is the remedy for a negative real part."""
+    used = samples.is_stated & (samples.frequency > 0)
+    if used.sum() < 2:
+        raise Problem("a fit needs two rows above 0 Hz", "add rows, or widen the band")
+    frequency, z = samples.frequency[used], samples.data[used]
+    check_not_active(frequency, z, if_active)
+    return fit_part(frequency, z, dc and max(dc, 0.0), request.tolerance)

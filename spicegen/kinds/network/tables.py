@@ -1,12 +1,14 @@
 """The tables of a fitted network or impedance."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import product
 
 import numpy as np
 
-from spicegen.design.network_fit import NetworkFit
+from spicegen.arrays import Complexes, Reals
+from spicegen.design.impedance_readings import readings, self_resonances
+from spicegen.design.network_choice import NetworkFit
 from spicegen.design.scattering import entry_name
 from spicegen.model.stability import q_of
 from spicegen.model.tabular import Cell, Table
@@ -27,7 +29,10 @@ def poles_table(poles: Iterable[complex]) -> Table:
 
 def errors_table(fit: NetworkFit) -> Table:
     """|ΔS| of each entry against the data."""
-    misses, ports = np.abs(fit.model.at(math.tau * fit.data.frequency) - fit.data.s), fit.data.ports
+    misses, ports = (
+        np.abs(fit.model.at_s(1j * math.tau * fit.data.frequency) - fit.data.s),
+        fit.data.ports,
+    )
     rows: list[Sequence[Cell]] = [
         (
             entry_name(row, column, ports),
@@ -42,3 +47,27 @@ def errors_table(fit: NetworkFit) -> Table:
 
 def summary_table(**facts: Cell) -> Table:
     return Table("summary", "Summary", ("name", "value"), list(facts.items()))
+
+
+def impedance_tables(
+    impedance: Callable[[Reals], Complexes], band: tuple[float, float]
+) -> Iterator[Table]:
+    """What a data sheet would show, at 1, 2 and 5 in each decade of a band in Hz."""
+    decades = range(math.floor(math.log10(band[0])), math.ceil(math.log10(band[1])))
+    round_ones = [to_digits(step * 10.0**decade, 1) for decade in decades for step in (1, 2, 5)]
+    inside = [f for f in round_ones if band[0] * 1.05 < f < band[1] / 1.05]
+    if len(inside) < 3:
+        inside = np.linspace(*band, 7)[1:-1].tolist()
+    places = np.array([band[0], *inside, band[1]])
+    columns = readings(places, impedance(places))
+    rows: list[Sequence[Cell]] = [
+        [to_digits(value, 5) if math.isfinite(value) else None for value in row]
+        for row in np.transpose(list(columns.values())).tolist()
+    ]
+    yield Table("impedance", "Impedance, as a series circuit", tuple(columns), rows)
+    rows = [
+        (kind, to_digits(place, 5), to_digits(float(abs(impedance(np.array([place]))[0])), 5))
+        for kind, place in self_resonances(impedance, band)
+    ]
+    if rows:
+        yield Table("resonances", "Self-resonances", ("kind", "frequency_hz", "z_ohm"), rows)

@@ -1,0 +1,34 @@
+"""What a header says of a fitted impedance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spicegen.design.impedance_fit import ImpedanceFit
+from spicegen.units import engineering, hertz, percent
+
+
+def dc_resistance(fit: ImpedanceFit) -> float:
+    """Of a one-port, in ohms."""
+    return max(0.0, float(fit.model.at_s(np.zeros(1, dtype=complex))[0, 0, 0].real))
+
+
+def fit_notes(fit: ImpedanceFit) -> list[str]:
+    """Its errors, and for a one-port, what it is at DC."""
+    rows, errors = fit.rows, fit.errors
+    notes = [
+        f"Fitted from {hertz(rows.frequency[0])} to {hertz(rows.frequency[-1])}: order "
+        f"{fit.model.lossy.order}, error at most {percent(errors.worst)}, {percent(errors.rms)} "
+        f"RMS. The real part (ESR) is off by a median of {percent(errors.real_median)}, and at "
+        f"most {percent(errors.real_worst)}."
+    ]
+    return [*notes, _at_dc(fit)] if rows.ports == 1 else notes
+
+
+def _at_dc(fit: ImpedanceFit) -> str:
+    ohms = engineering(dc_resistance(fit), "ohm", 3)
+    if fit.ends.open:
+        return f"Its lowest rows are a capacitor, so it is open at DC: {ohms}."
+    if fit.ends.holds_dc:
+        return f"At DC it has {ohms}, as given."
+    return f"At DC it has {ohms}: a guess from its lowest rows, which dc_resistance would settle."

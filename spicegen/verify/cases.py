@@ -69,6 +69,7 @@ class Case:
         self.frequencies = self._frequencies()
         self.peak = float(np.abs(self.expected(on_axis(self.frequencies))).max())
 
+        self.floor = max([self.floor, *(found.floor for found in self.approximations)])
         is_stable = all(pole.real < 0 or not pole for pole in self.features.poles)
         self.could_drift = (
             bool(self.features.delay and is_stable and not self.features.rows)

@@ -1,9 +1,7 @@
 """The checks that real ngspice runs: .ac, .op and a step response."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
 
 import numpy as np
 
@@ -13,10 +11,10 @@ from spicegen.model import ideal
 from spicegen.model.protocol import Model
 from spicegen.model.stability import q_of
 from spicegen.model.step import EDGE_DELAY, settling_time, step_response
-from spicegen.netlist.library import Definition, Library
-from spicegen.spec.quantity import quantity
+from spicegen.netlist.library import Library
 from spicegen.units import engineering
 from spicegen.verify.cases import EXACT, SETTLED, SWITCHED, Case
+from spicegen.verify.claims import Claims
 from spicegen.verify.fixture import bench, output_node
 from spicegen.verify.ngspice import Plot, run_ngspice
 from spicegen.verify.reader_checks import worst_response
@@ -34,22 +32,13 @@ _DELAYS_TO_SETTLE, _STEPS_PER_DELAY, _STEPS_PER_EDGE = 500, 31.7, 3.3
 _HIGHEST_SETTLING_Q = 30
 
 
-def _stated_step(library: Library, definition: Definition) -> float:
-    """The longest time step that the header allows. An earlier release may have built the file."""
-    above = reversed(library.lines[: definition.statements[0].first])
-    header = " ".join(reversed([line[2:] for line in takewhile(lambda x: x[:1] == "*", above)]))
-    found = re.search(r"maximum step under (\d[\d.]* [fpnum]?s)\b", header)
-    # The header has two digits, which may have been rounded down.
-    return 1.05 * quantity(found[1], ("s",))[0] if found else math.inf
-
-
 class NgspiceChecks:
     """ngspice gets only the statements that the reader has accepted, and none of the comments."""
 
     def __init__(self, program: str, model: Model, library: Library, netlist: Netlist) -> None:
         self.program, self.model, self.library, self.netlist = program, model, library, netlist
         self.safe_step = min(
-            netlist.safe_step, _stated_step(library, definition_of(model, library))
+            netlist.safe_step, Claims(library, definition_of(model, library)).longest_step
         )
         needed = library.called_by(definition_of(model, library))
         shared = [s for s in library.top.statements if s.keyword in (".param", ".func")]

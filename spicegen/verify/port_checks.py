@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -84,6 +85,11 @@ def bench_of(model: Model, ports: Ports) -> PortBench:
     return PortBench(model.name, model.pins, ports.pins, ports.references)
 
 
+def as_read(model: Model, ports: Ports, library: Library) -> Callable[[Reals], Complexes]:
+    """The netlist's S-parameters by our own reader, at each frequency in Hz."""
+    return partial(bench_of(model, ports).by_the_reader, library, has_many_states=bool(ports.data))
+
+
 def _against_the_spec(ports: Ports, frequencies: Reals, found: Complexes) -> Outcome:
     return _worst("s", frequencies, found - ports.scattering(frequencies), EXACT)
 
@@ -113,7 +119,7 @@ def wide_sweep(found: Features) -> Reals:
 def reader_port_checks(
     model: Model, ports: Ports, library: Library, found: Features
 ) -> Iterator[Outcome]:
-    bench, sweep = bench_of(model, ports), wide_sweep(found)
+    sweep = wide_sweep(found)
     rows = np.zeros(0, dtype=int)
     if ports.data:
         misses = np.abs(ports.scattering(ports.data.frequency) - ports.data.s).max(axis=(1, 2))
@@ -121,8 +127,9 @@ def reader_port_checks(
             np.arange(0, len(misses), len(misses) // _MOST_ROWS + 1), [misses.argmax()]
         )
     places = np.append(sweep, ports.data.frequency[rows] if ports.data else [])
-    simulated = bench.by_the_reader(library, places, has_many_states=bool(ports.data))
-    yield _against_the_spec(ports, places, simulated)
+    simulated = as_read(model, ports, library)(places)
+    if ports.is_exact:
+        yield _against_the_spec(ports, places, simulated)
     if ports.data:
         yield _worst(
             "data",

@@ -6,18 +6,20 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from spicegen.emit.subcircuits import render_model
+from spicegen.emit.subcircuits import Netlist, render_model
 from spicegen.errors import Problem, located
 from spicegen.model.board import Vendor
+from spicegen.model.ports import Ports
 from spicegen.model.protocol import Model
 from spicegen.netlist.library import Library
 from spicegen.spec.targets import NGSPICE_TARGETS
 from spicegen.verify.cases import Case, parameter_sets
+from spicegen.verify.claims import Claims
 from spicegen.verify.ngspice_checks import NgspiceChecks
-from spicegen.verify.port_checks import ngspice_port_checks, reader_port_checks
+from spicegen.verify.port_checks import as_read, ngspice_port_checks, reader_port_checks
 from spicegen.verify.reader_checks import check_interface, reader_checks
 from spicegen.verify.results import Outcome, Result
-from spicegen.verify.simulation import with_stand_ins
+from spicegen.verify.simulation import definition_of, with_stand_ins
 from spicegen.verify.vendor_check import VendorChecks, included_file
 from spicegen.workers import in_parallel
 
@@ -79,10 +81,32 @@ def _library(
     return Library(with_stand_ins(text, vendors), target, file, is_on_disk=is_on_disk)
 
 
+def _cases(model: Model, netlist: Netlist) -> list[Case]:
+    return [Case(model, netlist, parameters) for parameters in parameter_sets(model)]
+
+
+def _claims_of_another_fit(
+    job: Job, model: Model, library: Library, netlist: Netlist
+) -> Claims | None:
+    """Those of a file on disk, if it holds a fit that is not the one that we would build."""
+    if not job.is_on_disk or "Fitted " not in netlist.text:
+        return None
+    fresh = Library(netlist.text, job.target)
+    claims, own = (Claims(side, definition_of(model, side)) for side in (library, fresh))
+    return None if claims.has_same_fit_as(own) or "Fitted " not in claims.header else claims
+
+
+def _as_claimed(ports: Ports, claims: Claims) -> Ports:
+    stated = claims.network_errors
+    is_allowed = stated and stated.are_allowed(ports.demand)
+    error = max(ports.error, stated.worst) if stated and is_allowed else ports.error
+    return ports._replace(error=error, is_exact=False)
+
+
 def _checks(job: Job, model: Model, warnings: list[Problem]) -> Iterator[tuple[str, Outcome]]:
     netlist = render_model(model, job.target)
     with located(model.where):
-        cases = [Case(model, netlist, parameters) for parameters in parameter_sets(model)]
+        cases = _cases(model, netlist)
     engine = "reader"
     try:
         if isinstance(job.text, Problem):
@@ -92,8 +116,16 @@ def _checks(job: Job, model: Model, warnings: list[Problem]) -> Iterator[tuple[s
             yield engine, failure
             return
         with located(model.where):
-            yield from ((engine, outcome) for outcome in reader_checks(model, library, cases))
-            ports, found = model.body.ports(), cases[0].features
+            ports, is_another_fit = model.body.ports(), False
+            if claims := _claims_of_another_fit(job, model, library, netlist):
+                netlist = netlist._replace(approximations=claims.applied_to(netlist.approximations))
+                cases, ports = _cases(model, netlist), ports and _as_claimed(ports, claims)
+                is_another_fit = True
+            # A network's response is that of today's fit, so another fit answers only to the data.
+            has_response = not (is_another_fit and ports and ports.data)
+            if has_response:
+                yield from ((engine, outcome) for outcome in reader_checks(model, library, cases))
+            found = cases[0].features
             found = found._replace(poles=found.poles + netlist.fitted_poles)
             if ports:
                 yield from ((engine, o) for o in reader_port_checks(model, ports, library, found))
@@ -101,8 +133,11 @@ def _checks(job: Job, model: Model, warnings: list[Problem]) -> Iterator[tuple[s
         if job.ngspice and job.target in NGSPICE_TARGETS:
             engine = "ngspice"
             checks = NgspiceChecks(job.ngspice, model, library, netlist)
-            yield from ((engine, outcome) for outcome in checks.run(cases))
+            if has_response:
+                yield from ((engine, outcome) for outcome in checks.run(cases))
             if ports:
+                if is_another_fit:
+                    ports = ports._replace(scattering=as_read(model, ports, library))
                 outcomes = ngspice_port_checks(job.ngspice, checks.text, model, ports, found)
                 yield from ((engine, outcome) for outcome in outcomes)
             if model.vendor:

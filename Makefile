@@ -10,6 +10,7 @@ EXTRAS := $(VENV)/has-plot $(VENV)/has-rf
 run: $(EXTRAS)
 	$(BIN)/spicegen build specs/*.yaml -d build
 	$(BIN)/spicegen report specs/active_examples.yaml -o build/active_examples.html
+	$(BIN)/spicegen plot specs/network_examples.yaml -m capacitor -d build
 	$(BIN)/spicegen table specs/active_examples.yaml
 
 test: $(VENV)/has-test

@@ -16,6 +16,10 @@ _KINDS = (
     "return_loss",
     "entries",
     "passivity",
+    "impedance",
+    "reactance",
+    "quality",
+    "nyquist",
     "schematic",
 )
 _FORMATS = ("png", "svg", "pdf")

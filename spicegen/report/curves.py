@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spicegen.arrays import Complexes, Reals
+from spicegen.design.impedance_readings import readings
 from spicegen.design.network_model import largest_singular_values
 from spicegen.design.scattering import entry_name
 from spicegen.emit.subcircuits import render_model
@@ -30,6 +31,8 @@ from spicegen.verify.simulation import Simulation, on_axis
 _POINTS = 1200
 _RISES_PER_RUN = 1000
 _USUAL_KINDS = ("magnitude", "passband", "phase", "delay", "step", "poles")
+IMPEDANCE_KINDS = ("impedance", "reactance", "quality", "nyquist")
+_READINGS = ("z_ohm", "esr_ohm", "reactance_ohm", "capacitance_f", "inductance_h", "q")
 _Response = Callable[[Complexes], Complexes]
 
 
@@ -245,6 +248,7 @@ def as_csv(charts: Sequence[Chart], kind: str) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     bode = ["frequency_hz", "magnitude_db", "phase_deg", "group_delay_s"]
+    headings |= dict.fromkeys(IMPEDANCE_KINDS, bode + list(_READINGS))
     writer.writerow(["model", "curve", *headings.get(kind, bode)])
     for chart in charts:
         for curve in chart.curves:
@@ -276,4 +280,8 @@ def _rows(chart: Chart, curve: Curve, kind: str) -> list[list[str]]:
         return [[name, f"{r.real:.12g}", f"{r.imag:.12g}"] for name, side in sides for r in side]
     sweep = chart.passband[0] if kind == "passband" else chart.frequencies
     columns = chart.step(curve) or () if kind == "step" else (sweep, *chart.bode(curve, sweep))
-    return [[f"{value:.10g}" for value in row] for row in zip(*columns)]
+    if kind not in IMPEDANCE_KINDS:
+        return [[f"{value:.10g}" for value in row] for row in zip(*columns)]
+    found = readings(sweep, curve.response(on_axis(list(sweep))))
+    rows = zip(*columns, *(found[name] for name in _READINGS))
+    return [["" if np.isnan(value) else f"{value:.10g}" for value in row] for row in rows]

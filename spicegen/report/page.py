@@ -37,6 +37,10 @@ _CAPTIONS = {
     "return_loss": "Return loss",
     "entries": "S-parameters",
     "passivity": "Passivity",
+    "impedance": "|Z| and ESR",
+    "reactance": "Capacitance or inductance",
+    "quality": "Q",
+    "nyquist": "Nyquist plot",
     "schematic": "Schematic",
 }
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import EngFormatter
 
 from spicegen.arrays import Reals
-from spicegen.report import port_panels
+from spicegen.report import impedance_panels, port_panels
 from spicegen.report.axes import frequency_axis
 from spicegen.report.curves import Chart, Curve
 from spicegen.report.monte_carlo import envelope
@@ -209,6 +209,7 @@ _PANELS: dict[str, Callable[[Axes, Chart], None]] = {
     "passband": _passband,
     "return_loss": port_panels.return_loss,
     "passivity": port_panels.passivity,
+    **impedance_panels.PANELS,
     "step": _step,
     "poles": _roots,
 }

@@ -12,8 +12,8 @@ import skrf
 from skrf.vectorFitting import VectorFitting
 from timing import IMPORT_SCIPY, SPICEGEN, medians, report, run_once
 
-from spicegen.design.fitting import fit_table
-from spicegen.design.frequency_table import FrequencyTable, Row, unwrapped
+from spicegen.fitting.frequency_table import FrequencyTable, Row, unwrapped
+from spicegen.fitting.response_fit import fit_table
 
 TOLERANCE = 0.01
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from spicegen.errors import SpicegenError
+from spicegen.base.errors import SpicegenError
 
 if TYPE_CHECKING:
     from spicegen.api import Spec, frequency_response, load, loads, render

@@ -6,13 +6,13 @@ import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from spicegen import limits
+from spicegen.base import limits
+from spicegen.base.errors import Problem, choices_hint, located
+from spicegen.base.reading import decode
 from spicegen.emit.subcircuits import render_library
-from spicegen.errors import Problem, choices_hint, located
 from spicegen.loader import load_spec, parse_spec
 from spicegen.model import ideal
 from spicegen.model.spec_file import SpecFile
-from spicegen.reading import decode
 from spicegen.spec.targets import TARGETS
 
 

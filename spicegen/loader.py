@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
-from spicegen import kinds, limits
-from spicegen.errors import Collector, Problem, Problems, SpicegenError, choices_hint, quoted
+from spicegen import kinds
+from spicegen.base import limits
+from spicegen.base.errors import Collector, Problem, Problems, SpicegenError, choices_hint, quoted
+from spicegen.base.reading import STDIN_NAME, read_text
 from spicegen.model.kind import Context
 from spicegen.model.protocol import Model
 from spicegen.model.spec_file import SpecFile
-from spicegen.reading import STDIN_NAME, read_text
 from spicegen.spec.common_keys import TOP
 from spicegen.spec.document import Node, parse_document
 from spicegen.spec.expectations import read_expectation

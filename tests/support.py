@@ -97,7 +97,11 @@ def db(response):
 
 def run(*arguments, stdin=None):
     """The command line, in this process."""
-    return CliRunner().invoke(cli, list(map(str, arguments)), stdin, catch_exceptions=False)
+    # Before 8.2, click keeps the two streams apart only if asked to.
+    options = {"mix_stderr": False} if hasattr(CliRunner(), "mix_stderr") else {}
+    return CliRunner(**options).invoke(
+        cli, list(map(str, arguments)), stdin, catch_exceptions=False
+    )
 
 
 COMMAND = [sys.executable, "-m", "spicegen"]

@@ -1,12 +1,13 @@
 """The rules of docs/architecture.md, held against the source."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 
 from support import ROOT
 
 # Each part may import only from those before it.
-LAYERS = "arrays limits units errors extras reading writing progress workers expr netlist design spec measured model emit parts kinds loader schema verify convert report api cli"
+LAYERS = "base numerics expr netlist filters fitting spec measured model emit parts kinds drawing loader schema verify convert report api cli"
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")
@@ -42,12 +43,17 @@ def test_imports_run_one_way():
 
 
 def test_a_spec_is_only_read():
-    assert [(user, used) for user, used in EDGES if (user[0], used[0]) == ("spec", "design")] == []
+    assert not {used[0] for user, used in EDGES if user[0] == "spec"} & {"filters", "fitting"}
+
+
+def test_no_folder_is_a_drawer():
+    folders = Counter(path.parent for path in (ROOT / "spicegen").rglob("*.py"))
+    assert folders[ROOT / "spicegen"] <= 6 and max(folders.values()) <= 16
 
 
 def test_the_reader_shares_nothing_with_what_it_judges():
     users = {user[0] for user, used in EDGES if used[0] == "netlist"}
-    assert not users & {"design", "spec", "model", "emit", "kinds"}
+    assert not users & {"filters", "fitting", "spec", "model", "emit", "kinds"}
 
 
 def test_only_the_registry_is_imported_from_outside():

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 from support import ROOT, SPECS, STEMS, run
 
-from spicegen import limits
+from spicegen.base import limits
 from spicegen.cli import cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

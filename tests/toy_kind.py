@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from spicegen.design.section import Section
+from spicegen.filters.section import Section
 from spicegen.model.features import Features
 from spicegen.model.kind import Kind, Reading
 from spicegen.model.protocol import Body

@@ -12,8 +12,8 @@ from typing import NoReturn
 
 import click
 
-from spicegen import progress
-from spicegen.errors import SpicegenError
+from spicegen.base import progress
+from spicegen.base.errors import SpicegenError
 
 _COMMANDS = (
     "build",

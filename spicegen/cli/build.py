@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
+from spicegen.base.errors import located
+from spicegen.base.writing import identity
 from spicegen.cli import common
-from spicegen.errors import located
-from spicegen.writing import identity
 
 
 @click.command()

@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
+from spicegen.base.errors import Problem
+from spicegen.base.reading import read_netlist
 from spicegen.cli import common
-from spicegen.errors import Problem
-from spicegen.reading import read_netlist
 
 
 @click.command()

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import click
 
+from spicegen.base.errors import Collector, Location, NameClash, Problem
+from spicegen.base.writing import identity, write_all
 from spicegen.emit.subcircuits import render_library
-from spicegen.errors import Collector, Location, NameClash, Problem
 from spicegen.loader import load_spec
 from spicegen.model.protocol import Model
 from spicegen.model.spec_file import SpecFile
 from spicegen.spec import value_types
 from spicegen.spec.targets import TARGETS
-from spicegen.writing import identity, write_all
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 

@@ -2,10 +2,10 @@ from pathlib import Path
 
 import click
 
-from spicegen import limits
+from spicegen.base import limits
+from spicegen.base.reading import STDIN_NAME, read_bytes
 from spicegen.cli import common
-from spicegen.model.stages import FitRequest
-from spicegen.reading import STDIN_NAME, read_bytes
+from spicegen.model.subcircuit.stages import FitRequest
 from spicegen.spec import value_types
 
 

@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
+from spicegen.base.errors import Location, Problem
 from spicegen.cli import common
 from spicegen.emit.layout import comment_text, render
-from spicegen.errors import Location, Problem
 
 
 @click.command()

@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
-from spicegen import extras
+from spicegen.base import extras
+from spicegen.base.errors import located
 from spicegen.cli import common
-from spicegen.errors import located
 
 _KINDS = (
     "magnitude",

@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
-from spicegen import extras, limits
+from spicegen.base import extras, limits
+from spicegen.base.errors import Problem
 from spicegen.cli import common
-from spicegen.errors import Problem
 
 
 @click.command()

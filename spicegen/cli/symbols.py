@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
+from spicegen.base.errors import Problem
 from spicegen.cli import common
 from spicegen.emit.symbols import EDITORS, render_symbols
-from spicegen.errors import Problem
 
 
 @click.command()

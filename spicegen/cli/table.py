@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
+from spicegen.base.errors import located
 from spicegen.cli import common
-from spicegen.errors import located
-from spicegen.model.build import build_subcircuit
+from spicegen.model.subcircuit.build import build_subcircuit
 from spicegen.report.formats import FORMATS
 from spicegen.report.listing import only_table, report
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from spicegen import limits
+from spicegen.base import limits
 from spicegen.cli import common
 from spicegen.spec.value_types import bounded
 

@@ -3,12 +3,12 @@ from pathlib import Path
 
 import click
 
-from spicegen import limits
+from spicegen.base import limits
+from spicegen.base.errors import Problem
+from spicegen.base.units import percent
 from spicegen.cli import common
-from spicegen.errors import Problem
 from spicegen.model.requirements import requirements
 from spicegen.spec.value_types import bounded
-from spicegen.units import percent
 
 
 def _fraction(context: object, option: object, text: str | None) -> float | None:
@@ -54,7 +54,8 @@ def yield_(
     Example:
       spicegen yield filter.yaml --min 95%
     """
-    from spicegen.report import monte_carlo, yield_formats
+    from spicegen.parts import monte_carlo
+    from spicegen.report import yield_formats
 
     (loaded,) = common.load_specs([spec])
     models = common.chosen_models(

@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
+from spicegen.base.errors import Problem
 from spicegen.convert.constants import fixed_number
-from spicegen.design.filters import Filter
-from spicegen.design.frequency_table import SILENCE_DB, FrequencyTable, Row, unwrapped
-from spicegen.design.mask import Mask, least_filter
-from spicegen.errors import Problem
 from spicegen.expr.nodes import Value
+from spicegen.filters.definition import Filter
+from spicegen.filters.mask import Mask, least_filter
+from spicegen.fitting.frequency_table import SILENCE_DB, FrequencyTable, Row, unwrapped
 from spicegen.netlist.scope import Values
 from spicegen.netlist.sources import table_text
 from spicegen.netlist.statements import words

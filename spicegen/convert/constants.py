@@ -1,6 +1,6 @@
 """The numbers that a fit or a design needs, from a library's parameters."""
 
-from spicegen.errors import Problem
+from spicegen.base.errors import Problem
 from spicegen.expr.nodes import names_in
 from spicegen.netlist.scope import Scope, Values
 

@@ -2,8 +2,8 @@
 
 import re
 
+from spicegen.base.errors import Problem
 from spicegen.emit.sheet import Sensed, Sheet, Signal
-from spicegen.errors import Problem
 from spicegen.expr.nodes import Expr, Value, names_in
 from spicegen.netlist.scope import Scope
 

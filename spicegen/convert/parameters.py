@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping
 
+from spicegen.base.errors import Problem
 from spicegen.convert.realisation import DIGITS
 from spicegen.emit.layout import render, wrap
 from spicegen.emit.printer import Printer
-from spicegen.errors import Problem
 from spicegen.expr.nodes import Value, call
 from spicegen.expr.parser import Function
 from spicegen.netlist.scope import Scope

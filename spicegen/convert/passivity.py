@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spicegen.arrays import Complexes, Reals
-from spicegen.design.network_model import largest_singular_values
-from spicegen.errors import Problem
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.errors import Problem
+from spicegen.base.units import hertz
+from spicegen.fitting.rational_network import largest_singular_values
 from spicegen.model.ports import GROUND
 from spicegen.netlist.library import Library
 from spicegen.netlist.scope import split_call
 from spicegen.netlist.sources import Source
 from spicegen.netlist.statements import statements
-from spicegen.units import hertz
 from spicegen.verify.port_checks import PortBench
 
 _NEGATIVE_RESISTOR = re.compile(r"(?im)^r\S*\s+(\S+)\s+(\S+)\s+-[\d.]")

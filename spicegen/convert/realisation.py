@@ -6,23 +6,31 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from spicegen.base.errors import Location, Problem, located
+from spicegen.base.units import hertz, percent
 from spicegen.convert.bodies import chebyshev_of, table_of
 from spicegen.convert.constants import constant, default_of, overridable
 from spicegen.convert.controls import varies
-from spicegen.design.bands import fixed_paths
-from spicegen.design.filters import Filter
 from spicegen.emit.dialects import DIALECTS
 from spicegen.emit.lowering import lower
 from spicegen.emit.sheet import Sheet, Signal
-from spicegen.errors import Location, Problem, located
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.nodes import FUNCTIONS, Expr, S, Value, call, names_in, substitute
+from spicegen.filters.bands import fixed_paths
+from spicegen.filters.definition import Filter
 from spicegen.kinds.laplace.expansion import expression_stage
-from spicegen.model.stability import poles_of
-from spicegen.model.stages import Delay, FitRequest, Gain, Measured, NonRational, leaves, series
+from spicegen.model.subcircuit.stability import poles_of
+from spicegen.model.subcircuit.stages import (
+    Delay,
+    FitRequest,
+    Gain,
+    Measured,
+    NonRational,
+    leaves,
+    series,
+)
 from spicegen.netlist.scope import Values
 from spicegen.netlist.sources import Source
-from spicegen.units import hertz, percent
 
 # Stand for the names in cached text, since a library repeats a few responses many times.
 PREFIX, INPUT = "\x01", "\x02"

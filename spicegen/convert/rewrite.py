@@ -8,22 +8,22 @@ from contextlib import contextmanager
 from itertools import count, groupby
 from typing import NamedTuple
 
-from spicegen import progress
+from spicegen.base import progress
+from spicegen.base.errors import Location, Problem, located
+from spicegen.base.reading import marked_encoding
+from spicegen.base.workers import in_parallel
 from spicegen.convert.controls import add_input
 from spicegen.convert.parameters import STAND_INS, may_need_restating, restated
 from spicegen.convert.realisation import DIGITS, INPUT, PREFIX, Realisation, fitted, plan
 from spicegen.emit.dialects import DIALECTS
 from spicegen.emit.layout import render, wrap
 from spicegen.emit.sheet import Sheet
-from spicegen.errors import Location, Problem, located
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.nodes import Expr
-from spicegen.model.stages import FitRequest
+from spicegen.model.subcircuit.stages import FitRequest
 from spicegen.netlist.scope import Scope, Values, split_call
 from spicegen.netlist.sources import Source, frequency_source, refuse_other_forms
 from spicegen.netlist.statements import Statement, statements
-from spicegen.reading import marked_encoding
-from spicegen.workers import in_parallel
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _MENTION = re.compile(r"(?i)laplace|freq|chebyshev|pole|foster")

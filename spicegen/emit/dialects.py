@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Literal, NamedTuple
 
-from spicegen.errors import Problem
+from spicegen.base.errors import Problem
 
 
 class Dialect(NamedTuple):

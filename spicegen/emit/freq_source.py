@@ -1,7 +1,7 @@
 """A native frequency-table source."""
 
-from spicegen.design.frequency_table import SILENCE_DB, FrequencyTable, Row
 from spicegen.emit.sheet import Sheet, Signal
+from spicegen.fitting.frequency_table import SILENCE_DB, FrequencyTable, Row
 
 _EDGE = 1e-6
 _HOLD_REACH = 1e3

@@ -6,16 +6,17 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from spicegen.design import pade
-from spicegen.design.section import Section
+from spicegen.base.units import decibels, hertz, percent
 from spicegen.emit import section_parts
 from spicegen.emit.bias_point import shift_off_dc
 from spicegen.emit.dialects import refusal
 from spicegen.emit.freq_source import add_frequency_table
 from spicegen.emit.sheet import Approximation, Drawing, Sensed, Sheet, Signal
 from spicegen.expr.nodes import Expr, S, Value, call, names_in, substitute
-from spicegen.model.stability import poles_of
-from spicegen.model.stages import (
+from spicegen.filters import pade
+from spicegen.filters.section import Section
+from spicegen.model.subcircuit.stability import poles_of
+from spicegen.model.subcircuit.stages import (
     Delay,
     Gain,
     Initialised,
@@ -27,10 +28,9 @@ from spicegen.model.stages import (
     Stage,
     series,
 )
-from spicegen.units import decibels, hertz, percent
 
 if TYPE_CHECKING:
-    from spicegen.design.fitting import Fit
+    from spicegen.fitting.response_fit import Fit
 
 # PSpice gives up on a LAPLACE expression at an unknown size; five sections are known to work.
 _SECTIONS_PER_SOURCE = 5
@@ -170,7 +170,7 @@ def _non_rational(sheet: Sheet, stage: NonRational, source: str) -> Signal:
         shift = shift_off_dc(stage.expression, sheet.definitions)
         title = "non-rational part" + f"; s is moved by {shift:g} for the bias point" * bool(shift)
         return _laplace(sheet, [substitute(stage.expression, {"s": S + shift})], [title], source)
-    from spicegen.design.fitting import fit_expression
+    from spicegen.fitting.response_fit import fit_expression
 
     expression = sheet.definitions.inline(stage.expression)
     if live := sorted(names_in(expression) - {"s"}):
@@ -188,7 +188,7 @@ def _non_rational(sheet: Sheet, stage: NonRational, source: str) -> Signal:
 def _table(sheet: Sheet, spec: Measured, source: str) -> Signal:
     if sheet.dialect.has_frequency_tables:
         return add_frequency_table(sheet, spec.table, source)
-    from spicegen.design.fitting import fit_table
+    from spicegen.fitting.response_fit import fit_table
 
     return _fitted(sheet, fit_table(spec.table, *spec.fit), spec.pade, source)
 

@@ -2,11 +2,11 @@
 
 import math
 
-from spicegen.design.section import Section
+from spicegen.base.units import hertz
 from spicegen.emit.sheet import Sheet, Signal
 from spicegen.expr.nodes import Expr, S, Value, names_in, power
-from spicegen.model.stability import RESOLVABLE_Q, q_of, section_poles
-from spicegen.units import hertz
+from spicegen.filters.section import Section
+from spicegen.model.subcircuit.stability import RESOLVABLE_Q, q_of, section_poles
 
 _NODE_SUFFIXES = {1: ("lp", "hp"), 2: ("lp", "bp", "hp")}
 

@@ -9,14 +9,14 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from spicegen.base.errors import Problem
 from spicegen.emit.dialects import Dialect
 from spicegen.emit.layout import WIDTH, render
 from spicegen.emit.printer import Printer
-from spicegen.errors import Problem
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.nodes import Expr, Value, name
 from spicegen.model.ports import GROUND
-from spicegen.model.stages import Custom
+from spicegen.model.subcircuit.stages import Custom
 
 _SAFE_LAG = 0.008
 

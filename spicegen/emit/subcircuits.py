@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from spicegen.base.errors import Collector, NameClash, Problem, located, quoted
+from spicegen.base.units import engineering, hertz
 from spicegen.emit.dialects import DIALECTS, Dialect, refusal
 from spicegen.emit.layout import comment_text, render, wrap
 from spicegen.emit.lowering import lower
 from spicegen.emit.sheet import Approximation, Sensed, Sheet, Signal
-from spicegen.errors import Collector, NameClash, Problem, located, quoted
-from spicegen.model.build import build_subcircuit
 from spicegen.model.ports import GROUND, port_pins
 from spicegen.model.protocol import Model
-from spicegen.units import engineering, hertz
+from spicegen.model.subcircuit.build import build_subcircuit
 
 
 class Netlist(NamedTuple):

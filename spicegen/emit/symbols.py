@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from spicegen.base.errors import NameClash
 from spicegen.emit.layout import comment_text, render
-from spicegen.errors import NameClash
 from spicegen.model.protocol import Model
 
 # The targets that each editor's simulator runs, the best first.

@@ -4,7 +4,7 @@ import cmath
 import operator
 from collections.abc import Callable
 
-from spicegen.errors import Problem
+from spicegen.base.errors import Problem
 from spicegen.expr.nodes import FUNCTIONS, Expr, S, Value
 
 Response = Callable[[complex], complex]

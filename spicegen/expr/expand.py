@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
 
-from spicegen import limits
-from spicegen.errors import Problem
+from spicegen.base import limits
+from spicegen.base.errors import Problem
 from spicegen.expr import polynomial as poly
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.nodes import Expr, S, Value, call, names_in, power

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 
-from spicegen import limits
-from spicegen.errors import Problem
+from spicegen.base import limits
+from spicegen.base.errors import Problem
 
 _LARGEST_TREE = 100_000
 _NO_NAMES: frozenset[str] = frozenset()

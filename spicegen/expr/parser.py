@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from spicegen import limits
-from spicegen.errors import Problem, choices_hint, quoted
+from spicegen.base import limits
+from spicegen.base.errors import Problem, choices_hint, quoted
 from spicegen.expr.nodes import FUNCTIONS, OPERATORS, Expr, S, Value, call, name, power
 from spicegen.expr.tokens import Token, netlist_tokens
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from itertools import zip_longest
 
-from spicegen.errors import Problem
+from spicegen.base.errors import Problem
 from spicegen.expr.nodes import Expr, Value, power
 
 Exact = Fraction | Expr

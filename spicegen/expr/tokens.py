@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
-from spicegen.errors import Problem, quoted
+from spicegen.base.errors import Problem, quoted
 
 _NUMBER = r"(?P<digits>\d+\.?\d*|\.\d+)(?:e(?P<exponent>[-+]?\d+))?(?P<suffix>[a-zµμΩ]\w*)?"
 _PROBE = r"(?P<probe>[vi]\s*\(\s*[^\s(),{}]+\s*(?:,\s*[^\s(),{}]+\s*)?\))|"

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import ClassVar
 
-from spicegen.errors import Problem, quoted
+from spicegen.base.errors import Problem, quoted
 from spicegen.expr.nodes import FUNCTIONS, OPERATORS, S, Value, call
 from spicegen.expr.parser import Parser, Vocabulary, blamed
 from spicegen.expr.tokens import Token, Warn, spec_tokens

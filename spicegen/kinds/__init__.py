@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import NamedTuple
 
-from spicegen.errors import Problem
+from spicegen.base.errors import Problem
 from spicegen.model.kind import Context, Kind, Reading
 from spicegen.spec.fields import Fields, Key, Keys
 from spicegen.spec.value_types import ValueType, keyword, squeezed

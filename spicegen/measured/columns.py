@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from spicegen.design.frequency_table import SILENCE_DB
-from spicegen.errors import Location, Problem, quoted
+from spicegen.base.errors import Location, Problem, quoted
+from spicegen.fitting.frequency_table import SILENCE_DB
 from spicegen.measured.grid import Grid, decimal_mark, plain_number, unit_in
 from spicegen.measured.headings import Column, column_of
 from spicegen.spec.quantity import quantity

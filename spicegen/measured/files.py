@@ -6,22 +6,22 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from spicegen import extras, limits
-from spicegen.design.frequency_table import Row, unwrapped
-from spicegen.errors import Location, Problem, located
+from spicegen.base import extras, limits
+from spicegen.base.errors import Location, Problem, located
+from spicegen.base.reading import read_text
+from spicegen.fitting.frequency_table import Row, unwrapped
 from spicegen.measured.fixtures import USUAL_OHMS, in_ohms
 from spicegen.measured.grid import Grid, read_grids
 from spicegen.measured.request import Measurement, Request, no_phase
 from spicegen.measured.sweeps import read_sweep
 from spicegen.measured.touchstone_text import Tidied, is_touchstone, option_warnings, tidied
 from spicegen.measured.traces import read_trace
-from spicegen.reading import read_text
 from spicegen.spec import value_types
 from spicegen.spec.fields import Fields, Key, Keys
 from spicegen.spec.value_types import integer, keyword, list_of
 
 if TYPE_CHECKING:
-    from spicegen.design.scattering import Scattering
+    from spicegen.fitting.scattering import Scattering
 
 FILE_KEYS: Keys = {
     "file": Key(value_types.TEXT, "A measured file, relative to the spec."),
@@ -127,7 +127,7 @@ def response_rows(found: Measurement, request: Request) -> tuple[tuple[Row, ...]
         if not found.has_phase:
             raise no_phase(where)
         return tuple(unwrapped(rows)), f"Read as: {found.account()}."
-    from spicegen.design.minimum_phase import with_minimum_phase
+    from spicegen.fitting.minimum_phase import with_minimum_phase
 
     with located(where):
         rows = with_minimum_phase(rows)

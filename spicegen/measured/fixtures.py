@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from spicegen.errors import Location, Problem, located
+from spicegen.base.errors import Location, Problem, located
 from spicegen.measured.request import Measurement, Sample
 
 # What a text file's S-parameters are taken to refer to, in ohms.

@@ -5,8 +5,8 @@ import re
 from itertools import groupby
 from typing import NamedTuple
 
-from spicegen import limits
-from spicegen.errors import Location, Problem, quoted
+from spicegen.base import limits
+from spicegen.base.errors import Location, Problem, quoted
 
 # In order of precedence. ", " lets a decimal comma stand beside it.
 _SEPARATORS = ("\t", ";", "|", ", ", ",", " ")

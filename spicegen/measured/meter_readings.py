@@ -8,8 +8,8 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from spicegen.design.frequency_table import Row
-from spicegen.errors import Problem, located
+from spicegen.base.errors import Problem, located
+from spicegen.fitting.frequency_table import Row
 from spicegen.measured.columns import Columns
 from spicegen.measured.headings import PHASES, PREFIXES, SIZES
 from spicegen.measured.request import Measurement, Sample, several_traces
@@ -123,7 +123,7 @@ def read(columns: Columns, frequency: int, values: Sequence[int]) -> Measurement
 
 def _with_signs(found: Measurement) -> Measurement:
     """A passive impedance is of minimum phase, so its magnitude tells where it is a capacitor."""
-    from spicegen.design.minimum_phase import with_minimum_phase
+    from spicegen.fitting.minimum_phase import with_minimum_phase
 
     rows, where = found.rows(), found.samples[0].where
     with located(where):

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from spicegen.design.frequency_table import Row
-from spicegen.errors import Location, Problem
-from spicegen.units import hertz
+from spicegen.base.errors import Location, Problem
+from spicegen.base.units import hertz
+from spicegen.fitting.frequency_table import Row
 
 _LOUDEST_DB = 1000
 _WORDS = {"db": "dB", "mag": "a linear magnitude", "deg": "degrees", "rad": "radians"}

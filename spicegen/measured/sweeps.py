@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from spicegen.errors import Location, Problem, quoted
+from spicegen.base.errors import Location, Problem, quoted
 from spicegen.measured.grid import Grid, Line, read_grids
 from spicegen.measured.headings import column_of
 from spicegen.spec.quantity import quantity

@@ -9,14 +9,14 @@ import numpy as np
 from skrf import network
 from skrf.io.touchstone import Touchstone
 
-from spicegen import limits
-from spicegen.arrays import Complexes, Reals
-from spicegen.design.scattering import OPEN_OHMS, Scattering, entry_name
-from spicegen.errors import Location, Problem, choices_hint, quoted
+from spicegen.base import limits
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.errors import Location, Problem, choices_hint, quoted
+from spicegen.base.units import hertz
+from spicegen.fitting.scattering import OPEN_OHMS, Scattering, entry_name
 from spicegen.measured.fixtures import fixture_of, impedance_from, no_fixture
 from spicegen.measured.request import Measurement, Request, Sample
 from spicegen.measured.touchstone_text import Tidied
-from spicegen.units import hertz
 
 
 def read_scattering(found: Tidied, file: str) -> Scattering:

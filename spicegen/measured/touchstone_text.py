@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from spicegen import limits
-from spicegen.errors import Location, Problem, quoted
+from spicegen.base import limits
+from spicegen.base.errors import Location, Problem, quoted
 from spicegen.measured.grid import too_many_rows
 
 _EXTENSION = re.compile(r"\.[ghsyz](\d{1,6})p")

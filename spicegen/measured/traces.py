@@ -11,7 +11,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from spicegen.errors import Problem, quoted
+from spicegen.base.errors import Problem, quoted
 from spicegen.measured import meter_readings
 from spicegen.measured.columns import Columns
 from spicegen.measured.grid import Grid

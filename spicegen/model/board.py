@@ -9,11 +9,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from spicegen.base.units import engineering
 from spicegen.model.sketch import Sketch
-from spicegen.units import engineering
 
 if TYPE_CHECKING:
-    from spicegen.arrays import Complexes, Reals
+    from spicegen.base.arrays import Complexes, Reals
 
 UNITS = {"R": "ohm", "C": "F", "L": "H"}
 

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from spicegen.design.peak import around_poles
-from spicegen.design.search import log_spaced
+from spicegen.filters.peak import around_poles
+from spicegen.numerics.search import log_spaced
 
 ANY_BAND = (1.0, 1e6)
 

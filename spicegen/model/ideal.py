@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from spicegen.design.peak import peak
-from spicegen.errors import Problem
+from spicegen.base.errors import Problem
+from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
-from spicegen.model.order_table import ORDER_PARAMETER
+from spicegen.filters.peak import peak
 from spicegen.model.protocol import Model, Values
-from spicegen.units import hertz
+from spicegen.model.subcircuit.order_table import ORDER_PARAMETER
 
 
 def response(model: Model, values: Values) -> Response:

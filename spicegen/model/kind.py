@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from spicegen.errors import Problem
+from spicegen.base.errors import Problem
 from spicegen.model.protocol import Body, Model
 from spicegen.spec.document import Node
 from spicegen.spec.fields import Fields, Keys

@@ -7,8 +7,8 @@ from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from spicegen.arrays import Complexes, Reals
-    from spicegen.design.scattering import Scattering
+    from spicegen.base.arrays import Complexes, Reals
+    from spicegen.fitting.scattering import Scattering
 
 GROUND = "0"
 

@@ -9,14 +9,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from spicegen.errors import Location
+from spicegen.base.errors import Location
 from spicegen.expr.evaluate import Response
 from spicegen.expr.nodes import Value
 from spicegen.model.board import Board, Vendor
-from spicegen.model.draft import Draft
 from spicegen.model.features import Features
 from spicegen.model.ports import Ports, Terminals, buffered
-from spicegen.model.stages import Stage
+from spicegen.model.subcircuit.draft import Draft
+from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Table
 from spicegen.spec.expectations import Expectation
 

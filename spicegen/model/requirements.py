@@ -2,11 +2,11 @@
 
 import math
 
+from spicegen.base.units import decibels
 from spicegen.model import ideal
 from spicegen.model.features import Features
 from spicegen.model.protocol import Model
 from spicegen.spec.expectations import Expectation
-from spicegen.units import decibels
 
 # A limit that is overstepped by no more than this is kept.
 SLACK_DB = 1e-4

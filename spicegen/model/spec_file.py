@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from spicegen.errors import Problem, choices_hint, quoted
+from spicegen.base.errors import Problem, choices_hint, quoted
 from spicegen.model.protocol import Model
 from spicegen.spec.document import Node
 from spicegen.spec.targets import TARGETS

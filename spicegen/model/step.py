@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spicegen.arrays import Complexes, Reals
+from spicegen.base.arrays import Complexes, Reals
 from spicegen.model.features import Features
 
 # The edge lies this many time constants after 0, where the step is still 2e-9 of its height.

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from spicegen.arrays import Complexes
-from spicegen.errors import Problem
+from spicegen.base.arrays import Complexes
+from spicegen.base.errors import Problem
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.evaluate import function_of_s
 from spicegen.expr.expand import expand

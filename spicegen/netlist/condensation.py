@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from spicegen.arrays import Complexes
+from spicegen.base.arrays import Complexes
 from spicegen.netlist.equations import Equations
 
 Entries = dict[tuple[int, int], Complexes]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spicegen.errors import Problem
+from spicegen.base.errors import Problem
 from spicegen.expr.nodes import Expr
 from spicegen.netlist import blocks
 from spicegen.netlist import rules as dialect

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.arrays import Complexes
+from spicegen.base.arrays import Complexes
 
 Gain = Callable[[Complexes], Complexes]
 GROUND = -1

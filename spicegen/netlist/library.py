@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from spicegen.errors import Location, Problem, located
+from spicegen.base.errors import Location, Problem, located
 from spicegen.expr.nodes import names_in
 from spicegen.netlist import rules as dialect
 from spicegen.netlist.scope import Scope, split_call

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from spicegen.arrays import Complexes, Reals
-from spicegen.errors import Problem
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.errors import Problem
 from spicegen.netlist.equations import Equations, Pulse, Switch
 
 _STEPS = 12

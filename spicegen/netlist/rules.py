@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from spicegen.errors import Problem
+from spicegen.base.errors import Problem
 
 
 class Rules(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 
-from spicegen.errors import Problem
+from spicegen.base.errors import Problem
 from spicegen.expr.nodes import Value, number, substitute
 from spicegen.expr.parser import Function, Vocabulary, parse
 from spicegen.netlist.statements import Statement, assignments

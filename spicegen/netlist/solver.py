@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from spicegen.arrays import Complexes
-from spicegen.errors import Problem
+from spicegen.base.arrays import Complexes
+from spicegen.base.errors import Problem
 from spicegen.netlist.condensation import condensed
 from spicegen.netlist.equations import GROUND, Equations
 

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from spicegen.errors import Problem, quoted
+from spicegen.base.errors import Problem, quoted
 from spicegen.netlist.statements import closing_bracket, words
 
 _NODE = r"([^\s(),{}=]+)"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spicegen.arrays import Complexes, Reals
+from spicegen.base.arrays import Complexes, Reals
 from spicegen.model.board import Board
 from spicegen.parts.goal import Goal
 from spicegen.spec.expectations import Expectation

@@ -10,19 +10,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spicegen.arrays import Complexes, Reals
-from spicegen.design.fixed_section import FixedSection
-from spicegen.design.section import Section
-from spicegen.errors import Location, located
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.errors import Location, located
+from spicegen.base.units import to_digits
 from spicegen.expr.definitions import Definitions
+from spicegen.filters.fixed_section import FixedSection
+from spicegen.filters.section import Section
 from spicegen.model import ideal
 from spicegen.model.board import Board
-from spicegen.model.draft import Draft
 from spicegen.model.features import Features
 from spicegen.model.protocol import Body, Model
-from spicegen.model.stages import leaves
+from spicegen.model.subcircuit.draft import Draft
+from spicegen.model.subcircuit.stages import leaves
 from spicegen.spec.fields import Fields
-from spicegen.units import to_digits
 
 # An error of 1 dB in the stopband counts as this many dB in the passband.
 _STOPBAND_WEIGHT, _WEIGHT_AMONG_ZEROS = 0.03, 0.05

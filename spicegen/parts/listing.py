@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from spicegen.base.units import percent
 from spicegen.model.board import UNITS, Board
 from spicegen.model.tabular import Cell, Table
 from spicegen.parts.goal import passband_error
-from spicegen.units import percent
 
 _KINDS = {"R": "resistor", "C": "capacitor", "L": "inductor"}
 _COLUMNS = ("reference", "part", "value", "unit", "marking", "tolerance")

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from spicegen.design.filters import Filter
-from spicegen.design.mask import Mask, meeting
+from spicegen.base.units import decibels, to_digits
+from spicegen.filters.definition import Filter
+from spicegen.filters.mask import Mask, meeting
 from spicegen.model.protocol import Body
 from spicegen.model.requirements import requirement_band
 from spicegen.parts.goal import decibels_of
-from spicegen.units import decibels, to_digits
 
 
 def with_margins(mask: Mask, design: Filter) -> Filter:

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spicegen.arrays import Reals
-from spicegen.errors import Problem, quoted
+from spicegen.base.arrays import Reals
+from spicegen.base.errors import Problem, quoted
+from spicegen.base.units import percent, to_digits
 from spicegen.spec.fields import Key
 from spicegen.spec.value_types import bounded, scalar, squeezed
-from spicegen.units import percent, to_digits
 
 _E24 = (
     10,

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
-from spicegen.arrays import Reals
+from spicegen.base.arrays import Reals
 
 
 def frequency_axis(axes: Axes, frequencies: Reals, is_linear: bool) -> None:

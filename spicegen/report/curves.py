@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.arrays import Complexes, Reals
-from spicegen.design.impedance_readings import readings
-from spicegen.design.network_model import largest_singular_values
-from spicegen.design.scattering import entry_name
+from spicegen.base.arrays import Complexes, Reals
 from spicegen.emit.subcircuits import render_model
+from spicegen.fitting.impedance.readings import readings
+from spicegen.fitting.rational_network import largest_singular_values
+from spicegen.fitting.scattering import entry_name
 from spicegen.model import ideal
 from spicegen.model.features import Features
-from spicegen.model.order_table import ORDER_PARAMETER
 from spicegen.model.protocol import Model
 from spicegen.model.requirements import requirement_band, requirements
 from spicegen.model.step import EDGE_DELAY, settling_time, step_response
+from spicegen.model.subcircuit.order_table import ORDER_PARAMETER
 from spicegen.model.tabular import Cell
 from spicegen.netlist.library import Library
 from spicegen.parts.goal import decibels_of

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spicegen.design.scattering import Scattering
-from spicegen.design.search import log_spaced
+from spicegen.base.units import to_digits
 from spicegen.emit.layout import comment_text, render
+from spicegen.fitting.scattering import Scattering
 from spicegen.model.protocol import Model
-from spicegen.units import to_digits
+from spicegen.numerics.search import log_spaced
 
 _PAIRS_PER_LINE = 4
 

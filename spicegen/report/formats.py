@@ -5,10 +5,10 @@ import io
 import json
 from collections.abc import Callable, Sequence
 
+from spicegen.base.units import aligned, to_digits
 from spicegen.emit.layout import comment_text
 from spicegen.model.tabular import PROTOTYPE, PROTOTYPE_COLUMNS, Cell, Table
 from spicegen.report.listing import Report
-from spicegen.units import aligned, to_digits
 
 
 def cells_of(table: Table) -> list[list[str]]:

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, NullFormatter
 
-from spicegen.arrays import Reals
-from spicegen.design.impedance_readings import readings, self_resonances
+from spicegen.base.arrays import Reals
+from spicegen.base.units import hertz
+from spicegen.fitting.impedance.readings import readings, self_resonances
 from spicegen.report.axes import frequency_axis
 from spicegen.report.curves import Chart
-from spicegen.units import hertz
 from spicegen.verify.simulation import on_axis
 
 _MOST_MARKED_RESONANCES = 3

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from spicegen.errors import Problem, choices_hint, quoted
+from spicegen.base.errors import Problem, choices_hint, quoted
 from spicegen.model.protocol import Model
 from spicegen.model.tabular import Table
 

@@ -7,22 +7,22 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from spicegen.base.errors import Problem, Problems, located
+from spicegen.base.workers import in_parallel
 from spicegen.emit.layout import render
 from spicegen.emit.subcircuits import render_library
-from spicegen.errors import Problem, Problems, located
 from spicegen.model.protocol import Model
 from spicegen.model.spec_file import SpecFile
+from spicegen.parts.monte_carlo import estimate
 from spicegen.report.curves import Chart
 from spicegen.report.formats import cells_of
 from spicegen.report.listing import Report, report
-from spicegen.report.monte_carlo import estimate
 from spicegen.report.picture import draw
 from spicegen.report.yield_formats import yield_report
 from spicegen.spec.value_types import entries_of
 from spicegen.verify.ngspice import find_ngspice, version_of
 from spicegen.verify.results import Result
 from spicegen.verify.runner import Job, run_job
-from spicegen.workers import in_parallel
 
 _RUNS = 10_000
 # A longer table is folded, and a longer value of the spec is cut.

@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import EngFormatter
 
-from spicegen.arrays import Reals
+from spicegen.base.arrays import Reals
+from spicegen.parts.monte_carlo import envelope
 from spicegen.report import impedance_panels, port_panels
 from spicegen.report.axes import frequency_axis
 from spicegen.report.curves import Chart, Curve
-from spicegen.report.monte_carlo import envelope
 
 _DEPTH_DB = 120
 _DASHES = ("--", ":", "-.", (0, (5, 4)), (0, (1, 3)))
@@ -36,7 +36,7 @@ def draw(chart: Chart, kinds: Sequence[str], file_format: str, *, is_inset: bool
     """
     title = "" if is_inset else f"{chart.model.name}: {chart.model.body.summary()}"
     if board := "schematic" in kinds and chart.board:
-        from spicegen.report.schematic import schematic_figure
+        from spicegen.drawing.picture import schematic_figure
 
         figure = schematic_figure(board, title)
     else:

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from spicegen.design.network_model import largest_singular_values
-from spicegen.design.scattering import entry_name
+from spicegen.fitting.rational_network import largest_singular_values
+from spicegen.fitting.scattering import entry_name
 from spicegen.parts.goal import decibels_of
 from spicegen.report.axes import frequency_axis
 from spicegen.report.curves import Chart

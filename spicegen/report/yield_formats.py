@@ -3,11 +3,11 @@
 import json
 from collections.abc import Sequence
 
+from spicegen.base.units import hertz, percent, to_digits
 from spicegen.model.tabular import Cell, Table
+from spicegen.parts.monte_carlo import Yield
 from spicegen.report.formats import as_text, records_as_csv
 from spicegen.report.listing import Report
-from spicegen.report.monte_carlo import Yield
-from spicegen.units import hertz, percent, to_digits
 
 _PARTS_SHOWN = 5
 _QUANTITIES = {

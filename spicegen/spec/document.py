@@ -10,8 +10,8 @@ from typing import Any
 
 import yaml
 
-from spicegen import limits
-from spicegen.errors import Collector, Location, Problem, quoted
+from spicegen.base import limits
+from spicegen.base.errors import Collector, Location, Problem, quoted
 from spicegen.spec.typography import tidy
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from spicegen.errors import choices_hint
+from spicegen.base.errors import choices_hint
+from spicegen.base.units import decibels
 from spicegen.spec.fields import Fields
-from spicegen.units import decibels
 
 
 class Expectation(NamedTuple):

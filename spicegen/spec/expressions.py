@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 
-from spicegen.errors import Problem, quoted
+from spicegen.base.errors import Problem, quoted
 from spicegen.expr.nodes import S, Value, name
 from spicegen.expr.parser import Function, Vocabulary
 from spicegen.expr.typed import parse_typed

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from spicegen.errors import Collector, Location, Problem, Problems, choices_hint, quoted
+from spicegen.base.errors import Collector, Location, Problem, Problems, choices_hint, quoted
 from spicegen.spec.document import Node, duplicate
 from spicegen.spec.value_types import Schema, ValueType, entries_of
 

@@ -2,8 +2,8 @@
 
 import re
 
-from spicegen import limits
-from spicegen.errors import Collector, Problem, quoted
+from spicegen.base import limits
+from spicegen.base.errors import Collector, Problem, quoted
 from spicegen.expr.nodes import FUNCTIONS
 from spicegen.spec.document import Node
 from spicegen.spec.value_types import NUMBER, SCALAR, ValueType, entries_of

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from spicegen import limits
-from spicegen.errors import Problem
+from spicegen.base import limits
+from spicegen.base.errors import Problem
 from spicegen.spec.document import Node
 from spicegen.spec.value_types import text_of
 

@@ -3,7 +3,7 @@
 import math
 import re
 
-from spicegen.errors import Problem, quoted
+from spicegen.base.errors import Problem, quoted
 
 _QUANTITY = re.compile(
     r"(?P<digits>[-+]?(?:\d+\.?\d*|\.\d+))(?:[eE](?P<exponent>[-+]?\d{1,4}))? *"

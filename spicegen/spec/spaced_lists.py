@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from spicegen.errors import Problem, quoted
+from spicegen.base.errors import Problem, quoted
 from spicegen.expr.nodes import FUNCTIONS
 from spicegen.spec.document import Node
 from spicegen.spec.quantity import complex_numbers

@@ -3,7 +3,7 @@
 import re
 from itertools import takewhile
 
-from spicegen.errors import Location, Problem
+from spicegen.base.errors import Location, Problem
 
 _CURLY = re.compile(
     r"""(^ *|[:,\[{] *|- +)(?:[“„]([^“”"\n]*)[”“]|[‘‚]([^‘’'\n]*)[’‘])(?= *(?:$|[:,\]}#]))"""

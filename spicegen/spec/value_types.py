@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from spicegen import limits
-from spicegen.errors import Collector, Problem, choices_hint, quoted
+from spicegen.base import limits
+from spicegen.base.errors import Collector, Problem, choices_hint, quoted
 from spicegen.spec.document import Node
 from spicegen.spec.quantity import ANY_UNIT, quantity
 from spicegen.spec.spaced_lists import spaced_items

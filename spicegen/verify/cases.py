@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spicegen.arrays import Complexes, Reals
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.errors import Problem
 from spicegen.emit.subcircuits import Netlist
-from spicegen.errors import Problem
 from spicegen.model import ideal
-from spicegen.model.order_table import ORDER_PARAMETER
 from spicegen.model.protocol import Model
+from spicegen.model.subcircuit.order_table import ORDER_PARAMETER
 from spicegen.verify.fixture import Parameters
 from spicegen.verify.simulation import on_axis
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from spicegen.design.network_model import largest_singular_values
+from spicegen.base.errors import Problem
+from spicegen.base.units import hertz
 from spicegen.emit.subcircuits import render_model
-from spicegen.errors import Problem
+from spicegen.fitting.rational_network import largest_singular_values
 from spicegen.model.protocol import Model
 from spicegen.netlist.library import Library
-from spicegen.units import hertz
 from spicegen.verify.cases import parameter_sets
 from spicegen.verify.port_checks import MOST_GAIN, bench_of, wide_sweep
 from spicegen.verify.reader_checks import interface

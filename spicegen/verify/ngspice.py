@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from spicegen.arrays import Complexes
+from spicegen.base.arrays import Complexes
+from spicegen.base.errors import Problem
 from spicegen.emit.layout import render
-from spicegen.errors import Problem
 
 INSTALL_HINT = (
     "install it with `apt-get install ngspice` or `brew install ngspice`, or on Windows put the "

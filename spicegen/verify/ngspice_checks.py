@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from spicegen.arrays import Complexes
+from spicegen.base.arrays import Complexes
+from spicegen.base.units import engineering
 from spicegen.emit.subcircuits import Netlist
 from spicegen.model import ideal
 from spicegen.model.protocol import Model
-from spicegen.model.stability import q_of
 from spicegen.model.step import EDGE_DELAY, settling_time, step_response
+from spicegen.model.subcircuit.stability import q_of
 from spicegen.netlist.library import Library
-from spicegen.units import engineering
 from spicegen.verify.cases import EXACT, SETTLED, SWITCHED, Case
 from spicegen.verify.claims import Claims
 from spicegen.verify.fixture import bench, output_node

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.arrays import Complexes, Reals
-from spicegen.design.network_model import largest_singular_values
-from spicegen.design.scattering import entry_name
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.units import hertz
 from spicegen.emit.layout import render
+from spicegen.fitting.rational_network import largest_singular_values
+from spicegen.fitting.scattering import entry_name
 from spicegen.model.features import Features
 from spicegen.model.ports import GROUND, Ports
 from spicegen.model.protocol import Model
@@ -18,7 +19,6 @@ from spicegen.netlist.condensation import state_nodes
 from spicegen.netlist.elaboration import elaborate
 from spicegen.netlist.library import Library
 from spicegen.netlist.solver import solve
-from spicegen.units import hertz
 from spicegen.verify.cases import EXACT
 from spicegen.verify.fixture import output_node
 from spicegen.verify.ngspice import run_ngspice

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from spicegen.arrays import Complexes
+from spicegen.base.arrays import Complexes
+from spicegen.base.units import hertz, percent, to_digits
 from spicegen.model import ideal
 from spicegen.model.protocol import Model
 from spicegen.model.requirements import SLACK_DB, requirement_band, requirements
 from spicegen.netlist.library import Library
 from spicegen.netlist.scope import Values
 from spicegen.spec.expectations import Expectation
-from spicegen.units import hertz, percent, to_digits
 from spicegen.verify.cases import SETTLED, Case
 from spicegen.verify.results import Outcome
 from spicegen.verify.simulation import Simulation, definition_of, on_axis

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from xml.etree import ElementTree
 
+from spicegen.base.units import aligned
 from spicegen.emit.layout import comment_text
-from spicegen.units import aligned
 
 
 class Outcome(NamedTuple):

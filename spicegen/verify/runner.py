@@ -6,8 +6,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+from spicegen.base.errors import Problem, located
+from spicegen.base.workers import in_parallel
 from spicegen.emit.subcircuits import Netlist, render_model
-from spicegen.errors import Problem, located
 from spicegen.model.board import Vendor
 from spicegen.model.ports import Ports
 from spicegen.model.protocol import Model
@@ -21,7 +22,6 @@ from spicegen.verify.reader_checks import check_interface, reader_checks
 from spicegen.verify.results import Outcome, Result
 from spicegen.verify.simulation import definition_of, with_stand_ins
 from spicegen.verify.vendor_check import VendorChecks, included_file
-from spicegen.workers import in_parallel
 
 _JOBS_PER_FILE = 32
 

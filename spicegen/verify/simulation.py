@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from spicegen.arrays import Complexes
+from spicegen.base.arrays import Complexes
+from spicegen.base.errors import Location, Problem, located
 from spicegen.emit.layout import render
-from spicegen.errors import Location, Problem, located
 from spicegen.model.board import Vendor
 from spicegen.model.protocol import Model
 from spicegen.netlist.condensation import state_nodes

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from spicegen import limits
-from spicegen.errors import Location, Problem, quoted
-from spicegen.reading import marked_encoding, read_bytes
+from spicegen.base import limits
+from spicegen.base.errors import Location, Problem, quoted
+from spicegen.base.reading import marked_encoding, read_bytes
 
 _DIRECTIVES = (
     *(".subckt", ".ends", ".model", ".param", ".params", ".func", ".global", ".end", ".title"),

@@ -7,7 +7,7 @@ import pytest
 from support import ROOT, refusal, spec_of, worst
 
 import spicegen
-from spicegen import extras
+from spicegen.base import extras
 
 F = np.array([1e6, 2e6, 5e6])
 Z = 30 + 2j * np.pi * F * 1e-6

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support import SPECS, run, spec_of
 
-from spicegen import extras
+from spicegen.base import extras
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from support import LOWPASS, SPECS, refusal, run, spec_of
 
 import spicegen
-from spicegen import limits
+from spicegen.base import limits
 from spicegen.spec.quantity import ANY_UNIT, complex_numbers, quantity
 
 CLEAN = """\

@@ -4,21 +4,21 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from spicegen.design.roots import roots
+from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
 from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.drawing import CascadeDrawing, stand_in
 from spicegen.kinds.active.tables import stage_tables
 from spicegen.model.board import Board, Vendor
-from spicegen.model.draft import Draft
 from spicegen.model.features import Features
 from spicegen.model.ports import Terminals, Wiring
 from spicegen.model.protocol import Body, Model, Traits, Values
-from spicegen.model.stages import Stage
+from spicegen.model.subcircuit.draft import Draft
+from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Table
+from spicegen.numerics.roots import roots
 from spicegen.parts.listing import accuracy_notes, parts_table
 from spicegen.spec.expectations import Expectation
-from spicegen.units import hertz
 
 # The response is that without a load, which counts if the op-amp has an output resistance.
 _TERMINALS = Terminals(

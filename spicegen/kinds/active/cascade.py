@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spicegen.arrays import Complexes, Reals
-from spicegen.design.coefficients import Polynomial
-from spicegen.design.fixed_section import FixedSection
-from spicegen.kinds.active.candidates import Supplies, achieved, equations_of
-from spicegen.kinds.active.equations import power_at, value_at
-from spicegen.kinds.active.synthesis import Design, Stage
-from spicegen.kinds.active.topology import shape_of
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.units import to_digits
+from spicegen.filters.fixed_section import FixedSection
+from spicegen.kinds.active.search.candidates import Supplies, achieved, equations_of
+from spicegen.kinds.active.search.synthesis import Design, Stage
+from spicegen.kinds.active.stages.equations import power_at, value_at
+from spicegen.kinds.active.stages.topology import shape_of
 from spicegen.model.board import Panel, Part
 from spicegen.model.ports import GROUND
+from spicegen.numerics.coefficients import Polynomial
 from spicegen.parts.built import BuiltToGoal
 from spicegen.parts.goal import Goal
-from spicegen.units import to_digits
 
 _BOLTZMANN, _KELVIN = 1.380649e-23, 300.15
 

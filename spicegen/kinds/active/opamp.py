@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
-from spicegen.units import decibels, hertz
+from spicegen.base.units import decibels, hertz
 
 # As good as infinite. More would cost a simulator its accuracy.
 IDEAL_GAIN = 1e8

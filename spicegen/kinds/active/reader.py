@@ -4,14 +4,17 @@ import math
 import re
 from collections.abc import Callable, Iterator
 
-from spicegen import kinds, limits, progress
-from spicegen.errors import Problem, choices_hint, located, quoted
+from spicegen import kinds
+from spicegen.base import limits, progress
+from spicegen.base.errors import Problem, choices_hint, located, quoted
+from spicegen.base.reading import read_text
+from spicegen.base.units import hertz, to_digits
 from spicegen.kinds.active.body import ActiveFilter
-from spicegen.kinds.active.candidates import Supplies
 from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.keys import CAPACITORS, RESISTORS
 from spicegen.kinds.active.opamp import IDEAL_GAIN, OpAmp, VendorModel
-from spicegen.kinds.active.synthesis import synthesise
+from spicegen.kinds.active.search.candidates import Supplies
+from spicegen.kinds.active.search.synthesis import synthesise
 from spicegen.kinds.filter.as_built import (
     check_size,
     filter_goal,
@@ -25,9 +28,7 @@ from spicegen.measured.files import path_of
 from spicegen.model.kind import Context, Reading
 from spicegen.parts.goal import Goal, goal_of
 from spicegen.parts.stock import Stock
-from spicegen.reading import read_text
 from spicegen.spec.fields import Fields
-from spicegen.units import hertz, to_digits
 
 _DEFAULT_GAIN = 1e6
 _VENDOR_KEYS = ("model", "file", "pins", "supplies")

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from spicegen.design.fixed_section import FixedSection
+from spicegen.base.units import decibels, engineering, hertz, to_digits
+from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.cascade import Cascade, title_of
-from spicegen.kinds.active.topology import gain_of
+from spicegen.kinds.active.stages.topology import gain_of
 from spicegen.model.tabular import Cell, Table
-from spicegen.units import decibels, engineering, hertz, to_digits
 
 _COLUMNS = (
     *("stage", "f0_wanted_hz", "f0_built_hz", "q_wanted", "q_built", "gain"),

@@ -4,19 +4,19 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-from spicegen.design.roots import roots
-from spicegen.design.section import Section
+from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
 from spicegen.expr.nodes import Value, call, number
+from spicegen.filters.section import Section
 from spicegen.kinds.biquad.keys import BOOSTED
 from spicegen.kinds.laplace.tables import coefficients_table, expression_tables
 from spicegen.model import ideal
-from spicegen.model.draft import Draft
 from spicegen.model.features import Features
 from spicegen.model.protocol import Body, Model, Values
-from spicegen.model.stages import Stage
+from spicegen.model.subcircuit.draft import Draft
+from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Table
-from spicegen.units import hertz
+from spicegen.numerics.roots import roots
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import math
 
-from spicegen.errors import Problem, located
+from spicegen.base.errors import Problem, located
 from spicegen.expr.nodes import Value, number
 from spicegen.kinds.biquad.body import Biquad
 from spicegen.kinds.biquad.keys import BOOSTED

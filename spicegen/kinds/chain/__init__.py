@@ -1,6 +1,6 @@
 """Models in series."""
 
-from spicegen import limits
+from spicegen.base import limits
 from spicegen.kinds.chain.reader import read_chain
 from spicegen.model.kind import Kind
 from spicegen.spec.common_keys import COMMON

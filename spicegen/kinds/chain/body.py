@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 
 from spicegen.expr.evaluate import Response
-from spicegen.model import describe, ideal
-from spicegen.model.build import stage_of
-from spicegen.model.draft import Draft
+from spicegen.model import ideal
 from spicegen.model.features import Features
 from spicegen.model.protocol import Body, Model, Traits, Values
-from spicegen.model.stages import Stage, series
+from spicegen.model.subcircuit import describe
+from spicegen.model.subcircuit.build import stage_of
+from spicegen.model.subcircuit.draft import Draft
+from spicegen.model.subcircuit.stages import Stage, series
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import math
 
-from spicegen import limits
-from spicegen.errors import Collector, Problem
+from spicegen.base import limits
+from spicegen.base.errors import Collector, Problem
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.expand import expand
 from spicegen.expr.nodes import Value
@@ -13,7 +13,7 @@ from spicegen.kinds.laplace.windows import cancelled_poles
 from spicegen.model import ideal
 from spicegen.model.kind import Context, Reading
 from spicegen.model.protocol import Model, Values
-from spicegen.model.stages import FitRequest
+from spicegen.model.subcircuit.stages import FitRequest
 from spicegen.spec.fields import Fields
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from spicegen import limits
-from spicegen.design.filters import Filter
-from spicegen.design.mask import Mask, meeting
-from spicegen.errors import Location, Problem
+from spicegen.base import limits
+from spicegen.base.errors import Location, Problem
+from spicegen.filters.definition import Filter
+from spicegen.filters.mask import Mask, meeting
 from spicegen.kinds.filter.body import FilterBody
 from spicegen.kinds.filter.reader import mask_defaults
 from spicegen.kinds.filter.tuning import Tuning

@@ -4,22 +4,22 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from spicegen.design.filters import Filter
-from spicegen.design.mask import Mask
-from spicegen.design.peak import filter_peak, filter_roots
-from spicegen.design.responses import RESPONSES
+from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
+from spicegen.filters.definition import Filter
+from spicegen.filters.mask import Mask
+from spicegen.filters.peak import filter_peak, filter_roots
+from spicegen.filters.responses import RESPONSES
 from spicegen.kinds.filter.cascade import filter_stage, highest_q
 from spicegen.kinds.filter.tables import prototype_table, sections_table
 from spicegen.kinds.filter.tuning import Tuning
-from spicegen.model.draft import Draft
 from spicegen.model.features import Features
-from spicegen.model.order_table import ORDER_PARAMETER
 from spicegen.model.protocol import Body, Model, Traits, Values
-from spicegen.model.stages import Stage
+from spicegen.model.subcircuit.draft import Draft
+from spicegen.model.subcircuit.order_table import ORDER_PARAMETER
+from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Table
 from spicegen.spec.expectations import Expectation
-from spicegen.units import hertz
 
 _CORNERS = {
     "3db": "3.01 dB below the peak",

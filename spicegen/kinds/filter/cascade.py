@@ -1,12 +1,12 @@
 """A filter as stages, with its cutoff and order live if it is tunable."""
 
-from spicegen.design.bands import Factor, factors_of, fixed_paths, paths
-from spicegen.design.section import Section
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.nodes import Expr, Value, name
+from spicegen.filters.bands import Factor, factors_of, fixed_paths, paths
+from spicegen.filters.section import Section
 from spicegen.kinds.filter.tuning import Tuning
-from spicegen.model.order_table import OrderTable
-from spicegen.model.stages import Gain, Parallel, Series, Stage, series
+from spicegen.model.subcircuit.order_table import OrderTable
+from spicegen.model.subcircuit.stages import Gain, Parallel, Series, Stage, series
 
 
 def filter_stage(tuning: Tuning, definitions: Definitions, table: OrderTable | None) -> Stage:

@@ -1,8 +1,8 @@
 """The keys of the five filter types."""
 
-from spicegen import limits
-from spicegen.design.filters import CORNERS
-from spicegen.design.responses import RESPONSES
+from spicegen.base import limits
+from spicegen.filters.definition import CORNERS
+from spicegen.filters.responses import RESPONSES
 from spicegen.spec import value_types
 from spicegen.spec.common_keys import COMMON
 from spicegen.spec.fields import Key, Keys

@@ -3,17 +3,17 @@
 import math
 from collections.abc import Mapping
 
-from spicegen.design.filters import TWO_EDGED, Filter
-from spicegen.design.mask import Mask, least_filter
-from spicegen.design.responses import RESPONSES
-from spicegen.errors import Collector, Problem, located
+from spicegen.base.errors import Collector, Problem, located
+from spicegen.base.units import HALF_POWER_DB
+from spicegen.filters.definition import TWO_EDGED, Filter
+from spicegen.filters.mask import Mask, least_filter
+from spicegen.filters.responses import RESPONSES
 from spicegen.kinds.filter.body import FilterBody
 from spicegen.kinds.filter.tuning import Tuning
 from spicegen.model.kind import Context, Reading
-from spicegen.model.order_table import ORDER_PARAMETER
+from spicegen.model.subcircuit.order_table import ORDER_PARAMETER
 from spicegen.spec.document import Node
 from spicegen.spec.fields import Fields, normal_key
-from spicegen.units import HALF_POWER_DB
 
 _DEFAULT_MAX_ORDER = 9
 

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 
-from spicegen.design.bands import fixed_paths
-from spicegen.design.filters import Filter
+from spicegen.base.units import hertz
 from spicegen.expr.nodes import number
+from spicegen.filters.bands import fixed_paths
+from spicegen.filters.definition import Filter
 from spicegen.model.tabular import PROTOTYPE, PROTOTYPE_COLUMNS, Cell, Table
-from spicegen.units import hertz
 
 
 def prototype_table(design: Filter, orders: Sequence[int]) -> Table:

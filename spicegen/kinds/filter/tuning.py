@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from spicegen.design.filters import Filter
-from spicegen.model.order_table import ORDER_PARAMETER
+from spicegen.filters.definition import Filter
+from spicegen.model.subcircuit.order_table import ORDER_PARAMETER
 
 
 class Tuning(NamedTuple):

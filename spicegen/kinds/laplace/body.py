@@ -6,8 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
-from spicegen.design.roots import roots
-from spicegen.errors import Problem
+from spicegen.base.errors import Problem
 from spicegen.expr.dc_limit import without_cancellation
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.evaluate import Response, function_of_s
@@ -17,12 +16,14 @@ from spicegen.expr.polynomial import rounded
 from spicegen.kinds.laplace.expansion import expression_stage
 from spicegen.kinds.laplace.tables import coefficients_table, expression_tables
 from spicegen.kinds.laplace.windows import cancelled_poles
-from spicegen.model import ideal, stability
-from spicegen.model.draft import Draft
+from spicegen.model import ideal
 from spicegen.model.features import ANY_BAND, Features
 from spicegen.model.protocol import Body, Model, Traits, Values
-from spicegen.model.stages import FitRequest, Initialised, Stage, WholeBlock
+from spicegen.model.subcircuit import stability
+from spicegen.model.subcircuit.draft import Draft
+from spicegen.model.subcircuit.stages import FitRequest, Initialised, Stage, WholeBlock
 from spicegen.model.tabular import Table
+from spicegen.numerics.roots import roots
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 
+from spicegen.base.units import to_digits
 from spicegen.expr import polynomial as poly
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.expand import ORIGIN, Term, combine, expand, shared_factors
@@ -10,8 +11,15 @@ from spicegen.expr.nodes import Value, names_in
 from spicegen.expr.polynomial import ONE, rounded
 from spicegen.kinds.laplace.rational import log_corner, rational_stage
 from spicegen.kinds.laplace.windows import windows_of
-from spicegen.model.stages import Delay, FitRequest, Gain, NonRational, Parallel, Stage, series
-from spicegen.units import to_digits
+from spicegen.model.subcircuit.stages import (
+    Delay,
+    FitRequest,
+    Gain,
+    NonRational,
+    Parallel,
+    Stage,
+    series,
+)
 
 # An integrator's pole is moved this far from DC, so that an operating point exists.
 _LEAK = 1e-9

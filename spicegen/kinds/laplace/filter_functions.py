@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from functools import partial
 
-from spicegen import limits
-from spicegen.design.bands import factors_of, paths
-from spicegen.design.filters import Filter
-from spicegen.errors import Problem
+from spicegen.base import limits
+from spicegen.base.errors import Problem
 from spicegen.expr.nodes import Expr, S, Value, names_in
 from spicegen.expr.parser import Function
+from spicegen.filters.bands import factors_of, paths
+from spicegen.filters.definition import Filter
 
 
 def _filter_function(

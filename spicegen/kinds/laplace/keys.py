@@ -1,6 +1,6 @@
 """The keys of `type: laplace` and `type: delay`."""
 
-from spicegen import limits
+from spicegen.base import limits
 from spicegen.spec import value_types
 from spicegen.spec.common_keys import COMMON, FIT_KEY, PADE_KEY, PARAMS_KEY
 from spicegen.spec.fields import Key, Keys

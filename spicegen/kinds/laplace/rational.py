@@ -7,13 +7,13 @@ from collections import Counter
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from spicegen.design.roots import roots
-from spicegen.design.section import Section
 from spicegen.expr import polynomial as poly
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.expand import ORIGIN, Factors, multiply_out
 from spicegen.expr.polynomial import ONE, ZERO, Exact, Polynomial, rounded
-from spicegen.model.stages import Gain, Parallel, Series, Stage, series
+from spicegen.filters.section import Section
+from spicegen.model.subcircuit.stages import Gain, Parallel, Series, Stage, series
+from spicegen.numerics.roots import roots
 
 
 @dataclass

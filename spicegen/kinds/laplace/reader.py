@@ -4,25 +4,25 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from spicegen import limits
-from spicegen.design.section import Section
-from spicegen.errors import Collector, Problem, located
+from spicegen.base import limits
+from spicegen.base.errors import Collector, Problem, located
+from spicegen.base.units import engineering
 from spicegen.expr import polynomial
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.evaluate import function_of_s
 from spicegen.expr.expand import expand
 from spicegen.expr.nodes import S, Value, call, number, power, substitute
+from spicegen.filters.section import Section
 from spicegen.kinds.laplace.body import Laplace
 from spicegen.kinds.laplace.filter_functions import FILTER_FUNCTIONS
 from spicegen.model.kind import Context, Reading
-from spicegen.model.stages import FitRequest, WholeBlock
+from spicegen.model.subcircuit.stages import FitRequest, WholeBlock
 from spicegen.spec.document import Node
 from spicegen.spec.expressions import ExpressionReader
 from spicegen.spec.fields import Fields
 from spicegen.spec.printed_maths import one_line
 from spicegen.spec.quantity import complex_numbers
 from spicegen.spec.value_types import NUMBER, items_of, measure, text_of
-from spicegen.units import engineering
 
 _FORMS = (("expression",), ("numerator", "denominator"), ("zeros", "poles"))
 _Sides = tuple[tuple[Value, ...], tuple[Value, ...]]

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
-from spicegen.design import pade
+from spicegen.filters import pade
 from spicegen.model import ideal
 from spicegen.model.protocol import Model
-from spicegen.model.stability import q_of
+from spicegen.model.subcircuit.stability import q_of
 from spicegen.model.tabular import Cell, Table
 
 

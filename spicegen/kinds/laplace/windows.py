@@ -16,15 +16,15 @@ from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import NamedTuple
 
-from spicegen import limits
-from spicegen.design.coefficients import times
-from spicegen.design.section import Section
+from spicegen.base import limits
+from spicegen.base.units import to_digits
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.expand import ORIGIN, Term, combine, multiply_out, shared_factors
 from spicegen.expr.nodes import Value, call, name, names_in, number, power
 from spicegen.expr.polynomial import rounded
-from spicegen.model.stages import Delay, Gain, Parallel, Stage, series
-from spicegen.units import to_digits
+from spicegen.filters.section import Section
+from spicegen.model.subcircuit.stages import Delay, Gain, Parallel, Stage, series
+from spicegen.numerics.coefficients import times
 
 # A sum this much smaller than its terms is 0, but for rounding.
 _ROUNDING = 1e-12

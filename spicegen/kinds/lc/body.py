@@ -7,19 +7,19 @@ from functools import cached_property
 
 import numpy as np
 
+from spicegen.base.units import decibels, hertz
 from spicegen.expr.evaluate import Response
 from spicegen.kinds.lc.circuit import Circuit
 from spicegen.kinds.lc.drawing import CircuitDrawing
 from spicegen.model.board import Board
-from spicegen.model.draft import Draft
 from spicegen.model.features import Features
 from spicegen.model.ports import GROUND, Ports, Terminals, Wiring
 from spicegen.model.protocol import Body, Model, Traits, Values
-from spicegen.model.stages import Stage
+from spicegen.model.subcircuit.draft import Draft
+from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Cell, Table
 from spicegen.parts.listing import accuracy_notes, parts_table
 from spicegen.spec.expectations import Expectation
-from spicegen.units import decibels, hertz
 
 
 @dataclass(frozen=True)

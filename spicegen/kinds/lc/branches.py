@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spicegen.arrays import Complexes
-from spicegen.design.coefficients import Polynomial, plus, times
-from spicegen.design.roots import roots
+from spicegen.base.arrays import Complexes
+from spicegen.numerics.coefficients import Polynomial, plus, times
+from spicegen.numerics.roots import roots
 
 Cell = tuple[int, ...]
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from spicegen import progress
-from spicegen.arrays import Reals
+from spicegen.base import progress
+from spicegen.base.arrays import Reals
+from spicegen.base.units import decibels
 from spicegen.kinds.lc.branches import Network
+from spicegen.numerics.optimum import least_change, lowest
 from spicegen.parts.goal import Goal, Grid, decibels_of
-from spicegen.parts.optimum import least_change, lowest
 from spicegen.parts.stock import EXACT, Stock
-from spicegen.units import decibels
 
 _KEPT, _ROUNDS = 12, 10
 # Elements further apart than this hardly make up for each other.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spicegen.arrays import Reals
+from spicegen.base.arrays import Reals
 from spicegen.kinds.lc.design import Elements, Request
 from spicegen.model.board import Panel, Part
 from spicegen.model.ports import GROUND

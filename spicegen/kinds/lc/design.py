@@ -10,22 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.design.darlington import (
+from spicegen.base.errors import Problem
+from spicegen.base.units import to_digits
+from spicegen.filters.darlington import (
     Arm,
     doubly_terminated,
     is_ratio_enough,
     least_ratio,
     singly_terminated,
 )
-from spicegen.design.filters import Filter
-from spicegen.design.responses import RESPONSES
-from spicegen.errors import Problem
+from spicegen.filters.definition import Filter
+from spicegen.filters.responses import RESPONSES
 from spicegen.kinds.lc.branches import Builder, Network
 from spicegen.kinds.lc.choice import Chooser, stock_values
 from spicegen.kinds.lc.structures import coupled, ladder, usual_coil
 from spicegen.parts.goal import Goal, decibels_of
 from spicegen.parts.stock import EXACT, Stock
-from spicegen.units import to_digits
 
 _WITH_ZEROS = "a ladder has a zero at infinity, which an even-order {} lacks"
 

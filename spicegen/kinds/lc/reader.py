@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from spicegen import progress
-from spicegen.design.darlington import is_ratio_enough
-from spicegen.design.filters import Filter
-from spicegen.design.responses import RESPONSES
-from spicegen.errors import Problem, located
+from spicegen.base import progress
+from spicegen.base.errors import Problem, located
+from spicegen.filters.darlington import is_ratio_enough
+from spicegen.filters.definition import Filter
+from spicegen.filters.responses import RESPONSES
 from spicegen.kinds.filter.as_built import (
     check_size,
     filter_goal,

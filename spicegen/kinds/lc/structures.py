@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from spicegen.design.darlington import Arm
-from spicegen.design.filters import Filter
-from spicegen.errors import Problem
+from spicegen.base.errors import Problem
+from spicegen.base.units import engineering
+from spicegen.filters.darlington import Arm
+from spicegen.filters.definition import Filter
 from spicegen.kinds.lc.branches import Builder
-from spicegen.units import engineering
 
 
 def ladder(design: Filter, arms: Sequence[Arm], ohms: float, starts_in_series: bool) -> Builder:

@@ -7,22 +7,22 @@ from pathlib import Path
 
 import numpy as np
 
-from spicegen.design.network_choice import NetworkFit
-from spicegen.design.network_forms import THROUGH_OHMS, ImpedanceForm, WaveForm
-from spicegen.design.network_model import largest_singular_values
-from spicegen.design.vector_fit import with_conjugates
+from spicegen.base.units import hertz, to_digits
 from spicegen.expr.evaluate import Response
+from spicegen.fitting.network.choice import NetworkFit
+from spicegen.fitting.network.forms import THROUGH_OHMS, ImpedanceForm, WaveForm
+from spicegen.fitting.rational_network import largest_singular_values
+from spicegen.fitting.vector_fit import with_conjugates
 from spicegen.kinds.network.notes import fit_notes
 from spicegen.kinds.network.tables import errors_table, poles_table, summary_table
 from spicegen.kinds.network.two_pins import FittedPart
 from spicegen.kinds.network.waves import PortCircuit
-from spicegen.model.draft import Draft
 from spicegen.model.features import Features
 from spicegen.model.ports import Ports, Terminals, Wiring
 from spicegen.model.protocol import Body, Model, Traits, Values
-from spicegen.model.stages import Stage
+from spicegen.model.subcircuit.draft import Draft
+from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Table
-from spicegen.units import hertz, to_digits
 
 
 @dataclass(frozen=True)

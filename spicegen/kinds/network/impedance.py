@@ -7,23 +7,23 @@ from functools import cached_property
 
 import numpy as np
 
-from spicegen.arrays import Complexes, Reals
-from spicegen.design.impedance_fit import ImpedanceFit
-from spicegen.design.passivity import peaks_of, watched_frequencies
-from spicegen.design.vector_fit import with_conjugates
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.errors import Problem
+from spicegen.base.units import hertz, to_digits
 from spicegen.emit.sheet import Approximation, Drawing, Sheet, Signal
-from spicegen.errors import Problem
 from spicegen.expr.evaluate import Response
+from spicegen.fitting.impedance.fit import ImpedanceFit
+from spicegen.fitting.passivity import peaks_of, watched_frequencies
+from spicegen.fitting.vector_fit import with_conjugates
 from spicegen.kinds.network.notes import dc_resistance, fit_notes
 from spicegen.kinds.network.tables import impedance_tables, poles_table, summary_table
 from spicegen.kinds.network.two_pins import FittedPart, TwoPins
-from spicegen.model.draft import Draft
 from spicegen.model.features import Features
 from spicegen.model.ports import Ports, Terminals, Wiring
 from spicegen.model.protocol import Body, Model, Traits, Values
-from spicegen.model.stages import Stage
+from spicegen.model.subcircuit.draft import Draft
+from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Table
-from spicegen.units import hertz, to_digits
 
 _TERMINALS = Terminals(
     {"p": Wiring(current=1.0, voltage_weight=1.0), "n": Wiring(0.0)},

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from spicegen.design.impedance_fit import ImpedanceFit
-from spicegen.units import engineering, hertz, percent
+from spicegen.base.units import engineering, hertz, percent
+from spicegen.fitting.impedance.fit import ImpedanceFit
 
 
 def dc_resistance(fit: ImpedanceFit) -> float:

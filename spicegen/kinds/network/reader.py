@@ -2,16 +2,16 @@
 
 import math
 
-from spicegen import limits
-from spicegen.design.fit_causes import check_not_active
-from spicegen.design.fit_samples import Samples, expression_samples, table_samples
-from spicegen.design.frequency_table import FrequencyTable
-from spicegen.design.impedance_fit import ImpedanceFit, fit_part
-from spicegen.design.network_choice import fit_network
-from spicegen.design.scattering import Scattering
-from spicegen.errors import Problem, located
+from spicegen.base import limits
+from spicegen.base.errors import Problem, located
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.expand import expand
+from spicegen.fitting.causes import check_not_active
+from spicegen.fitting.frequency_table import FrequencyTable
+from spicegen.fitting.impedance.fit import ImpedanceFit, fit_part
+from spicegen.fitting.network.choice import fit_network
+from spicegen.fitting.samples import Samples, expression_samples, table_samples
+from spicegen.fitting.scattering import Scattering
 from spicegen.kinds.laplace.reader import laplace_of
 from spicegen.kinds.network.body import Network
 from spicegen.kinds.network.impedance import Impedance
@@ -25,7 +25,7 @@ from spicegen.measured.files import (
     response_rows,
 )
 from spicegen.model.kind import Context, Reading
-from spicegen.model.stages import FitRequest
+from spicegen.model.subcircuit.stages import FitRequest
 from spicegen.spec.fields import Fields
 
 _ACTIVE_TOUCHSTONE = "if it does give out power, use type: network with passive: false"

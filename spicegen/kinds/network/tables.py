@@ -6,13 +6,13 @@ from itertools import product
 
 import numpy as np
 
-from spicegen.arrays import Complexes, Reals
-from spicegen.design.impedance_readings import readings, self_resonances
-from spicegen.design.network_choice import NetworkFit
-from spicegen.design.scattering import entry_name
-from spicegen.model.stability import q_of
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.units import to_digits
+from spicegen.fitting.impedance.readings import readings, self_resonances
+from spicegen.fitting.network.choice import NetworkFit
+from spicegen.fitting.scattering import entry_name
+from spicegen.model.subcircuit.stability import q_of
 from spicegen.model.tabular import Cell, Table
-from spicegen.units import to_digits
 
 
 def poles_table(poles: Iterable[complex]) -> Table:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spicegen.design.coefficients import plus, times
-from spicegen.design.fitting import sections_of
-from spicegen.design.fixed_section import FixedSection
-from spicegen.design.impedance_fit import ImpedanceFit
 from spicegen.emit.lowering import lower
 from spicegen.emit.sheet import Drawing, Sheet, Signal
-from spicegen.model.stages import Gain, Parallel, Stage
+from spicegen.filters.fixed_section import FixedSection
+from spicegen.fitting.impedance.fit import ImpedanceFit
+from spicegen.fitting.response_fit import sections_of
+from spicegen.model.subcircuit.stages import Gain, Parallel, Stage
+from spicegen.numerics.coefficients import plus, times
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from itertools import combinations, product
 
 import numpy as np
 
-from spicegen.arrays import Reals
-from spicegen.design.impedance_model import Blocking
-from spicegen.design.network_forms import ImpedanceForm, WaveForm
-from spicegen.design.network_model import RationalNetwork
-from spicegen.design.vector_fit import state_space
+from spicegen.base.arrays import Reals
 from spicegen.emit.printer import Printer
 from spicegen.emit.sheet import Drawing, Sheet, Signal
+from spicegen.fitting.impedance.model import Blocking
+from spicegen.fitting.network.forms import ImpedanceForm, WaveForm
+from spicegen.fitting.rational_network import RationalNetwork
+from spicegen.fitting.vector_fit import state_space
 
 # Residues can be large and cancel, and passivity must survive their rounding.
 _text = Printer(15, {}).value

@@ -3,18 +3,18 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from spicegen.design.pade import delay_gain
 from spicegen.emit.lowering import add_delay
 from spicegen.emit.sheet import Drawing, Sensed, Sheet, Signal
 from spicegen.expr.evaluate import Response
 from spicegen.expr.nodes import name
+from spicegen.filters.pade import delay_gain
 from spicegen.kinds.sc.circuit import GROUND, PHASES, other_phase
 from spicegen.kinds.sc.two_phase import add_capacitor
-from spicegen.model.draft import Draft
 from spicegen.model.features import Features
 from spicegen.model.ports import Terminals, Wiring
 from spicegen.model.protocol import Body, Model, Traits, Values
-from spicegen.model.stages import Delay, Stage
+from spicegen.model.subcircuit.draft import Draft
+from spicegen.model.subcircuit.stages import Delay, Stage
 from spicegen.model.tabular import Table
 
 _BLOCKS = {

@@ -4,21 +4,21 @@ import cmath
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
 from spicegen.kinds.filter.body import FilterBody
 from spicegen.kinds.filter.tables import prototype_table
 from spicegen.kinds.sc.circuit import Circuit
-from spicegen.kinds.sc.integrators import Ratio
 from spicegen.kinds.sc.switched import CLOCK_EDGE, Switches
+from spicegen.kinds.sc.synthesised.integrators import Ratio
 from spicegen.kinds.sc.tables import circuit_tables
 from spicegen.kinds.sc.transfer import transfer
 from spicegen.kinds.sc.two_phase import TwoPhases
-from spicegen.model.draft import Draft
 from spicegen.model.features import Features
 from spicegen.model.protocol import Body, Model, Traits, Values
-from spicegen.model.stages import Stage
+from spicegen.model.subcircuit.draft import Draft
+from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Table
-from spicegen.units import hertz
 
 
 @dataclass(frozen=True)

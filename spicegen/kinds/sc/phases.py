@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from spicegen.errors import Problem
+from spicegen.base.errors import Problem
 from spicegen.expr.nodes import number
 from spicegen.kinds.sc.circuit import GROUND, PHASES, Circuit, OpAmp
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 
-from spicegen import limits
-from spicegen.errors import Collector, Problem, located, quoted
+from spicegen.base import limits
+from spicegen.base.errors import Collector, Problem, located, quoted
 from spicegen.expr.nodes import Value, number
 from spicegen.kinds.sc import phases
 from spicegen.kinds.sc.block import Block

@@ -2,12 +2,12 @@
 
 import math
 
+from spicegen.base.units import percent, to_digits
 from spicegen.emit.sheet import Drawing, Sensed, Sheet, Signal
 from spicegen.expr.nodes import Value, call
 from spicegen.kinds.sc.circuit import PHASES, Circuit
 from spicegen.kinds.sc.phases import sources
 from spicegen.model.ports import GROUND
-from spicegen.units import percent, to_digits
 
 # As shares of a phase. The gap comes first, so that switches open just as their phase ends.
 _GAP, CLOCK_EDGE = 0.02, 4e-4

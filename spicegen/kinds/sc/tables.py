@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
-from spicegen.design.peak import peak
-from spicegen.design.search import crossing
 from spicegen.expr.nodes import number
+from spicegen.filters.peak import peak
 from spicegen.kinds.sc.circuit import Circuit
-from spicegen.kinds.sc.integrators import Ratio
+from spicegen.kinds.sc.synthesised.integrators import Ratio
 from spicegen.kinds.sc.transfer import Transfer, transfer
 from spicegen.model.protocol import Model
 from spicegen.model.tabular import Cell, Table
+from spicegen.numerics.search import crossing
 
 
 def circuit_tables(

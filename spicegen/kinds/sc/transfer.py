@@ -12,12 +12,12 @@ from decimal import Context, Decimal, localcontext
 from fractions import Fraction
 from functools import lru_cache
 
-from spicegen.design import pade
-from spicegen.design.roots import roots
 from spicegen.expr.nodes import number
+from spicegen.filters import pade
 from spicegen.kinds.sc.charge import ChargeEquations
 from spicegen.kinds.sc.circuit import Circuit, other_phase
 from spicegen.kinds.sc.phases import CircuitFault, expand_phase
+from spicegen.numerics.roots import roots
 
 
 @dataclass(frozen=True)

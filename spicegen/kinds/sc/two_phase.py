@@ -4,15 +4,15 @@ In each phase a capacitor is a conductance C·fs, less the same conductance time
 other phase, delayed by the length of this one. Each net's currents then conserve its charge.
 """
 
-from spicegen.design.section import HOLD
+from spicegen.base.units import engineering
 from spicegen.emit.lowering import add_delay, lower
 from spicegen.emit.sheet import Drawing, Sensed, Sheet, Signal
 from spicegen.expr.nodes import Value
+from spicegen.filters.section import HOLD
 from spicegen.kinds.sc import phases
 from spicegen.kinds.sc.circuit import PHASES, Circuit, other_phase
 from spicegen.model.ports import GROUND
-from spicegen.model.stages import Delay, Gain, Parallel, series
-from spicegen.units import engineering
+from spicegen.model.subcircuit.stages import Delay, Gain, Parallel, series
 
 # Trapped charge could have any value at DC. A slight loss there makes it 0, and leaves .ac alone.
 _LOSS_AT_DC = Parallel((Gain(1.0), series(HOLD, Gain(-1e-9))))

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from spicegen.design.frequency_table import FrequencyTable
+from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
-from spicegen.model.draft import Draft
+from spicegen.fitting.frequency_table import FrequencyTable
 from spicegen.model.features import Features
 from spicegen.model.protocol import Body, Model, Traits, Values
-from spicegen.model.stages import FitRequest, Measured, Stage
+from spicegen.model.subcircuit.draft import Draft
+from spicegen.model.subcircuit.stages import FitRequest, Measured, Stage
 from spicegen.model.tabular import Table
-from spicegen.units import hertz
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import math
 
-from spicegen import limits
+from spicegen.base import limits
 from spicegen.measured.files import FILE_KEYS
 from spicegen.spec.common_keys import COMMON, FIT_KEY, PADE_KEY
 from spicegen.spec.fields import Key, Keys

@@ -8,8 +8,8 @@ import skrf
 from networks import largest_gain, random_rlc, save, simulated
 from support import build, need_ngspice, ngspice, refusal, run, spec_of, worst
 
-from spicegen.design.network_model import RationalNetwork
-from spicegen.design.passivity import decisive_frequencies, state_space_of
+from spicegen.fitting.passivity import decisive_frequencies, state_space_of
+from spicegen.fitting.rational_network import RationalNetwork
 from spicegen.netlist.library import Library
 from spicegen.verify.port_checks import PortBench
 

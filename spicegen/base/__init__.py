@@ -1,0 +1,1 @@
+"""Errors, limits, units, files, progress and workers: what every other part uses."""

@@ -1,0 +1,25 @@
+"""The optional packages, and the message for one that is missing."""
+
+from importlib.util import find_spec
+
+from spicegen.base.errors import Problem
+
+# The package that has each module.
+_EXTRAS = {
+    "plot": {"matplotlib": "matplotlib", "schemdraw": "schemdraw"},
+    "rf": {"skrf": "scikit-rf"},
+}
+
+
+def has(module: str) -> bool:
+    return find_spec(module) is not None
+
+
+def require(module: str, purpose: str, otherwise: str = "") -> None:
+    """Raises, naming the extra that brings the module, if it is not installed."""
+    if not has(module):
+        extra = next(name for name, packages in _EXTRAS.items() if module in packages)
+        remedy = f'install the {extra} extra: pip install ".[{extra}]" in a clone, or else '
+        remedy += f"pip install {' '.join(_EXTRAS[extra].values())}"
+        message = f"{purpose} need {_EXTRAS[extra][module]}"
+        raise Problem(message, f"{remedy}; or {otherwise}" if otherwise else remedy)

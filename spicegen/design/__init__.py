@@ -1,1 +1,0 @@
-"""Pure maths: prototypes, band transforms, masks, Pade approximants and fitting."""

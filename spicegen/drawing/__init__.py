@@ -1,0 +1,1 @@
+"""A board's sketches as a schematic."""

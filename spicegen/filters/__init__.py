@@ -1,0 +1,1 @@
+"""Filter maths: prototypes, bands, masks, sections, ladders and Padé."""

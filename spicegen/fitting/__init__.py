@@ -1,0 +1,1 @@
+"""Rational models of rows and of expressions: vector fitting, the order, and passivity."""

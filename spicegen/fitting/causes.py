@@ -1,0 +1,109 @@
+"""Why some rows cannot be fitted, each cause with a remedy that works."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.errors import Problem
+from spicegen.base.units import decibels, hertz, to_digits
+from spicegen.fitting.minimum_phase import minimum_phase
+from spicegen.fitting.samples import Samples
+from spicegen.numerics.noise import neighbours, noise_floor
+
+# What a delay costs, with some to spare for the rest of the response.
+_POLES_PER_TURN = 2.6
+# A real part below minus this share of |Z|, at one row in fifty, is no error of measurement.
+_CLEARLY_ACTIVE, _STRAY_ROWS = 0.25, 50
+_FEWEST_TELLING_ROWS = 5
+# The share of a magnitude's peaks that must be smooth, for them to be ripples and not noise.
+_STEADY_SHARE = 0.7
+# In radians. The minimum phase is itself unsure by about half of this, at the ends of the rows.
+_CLEAR_LEAD = 0.5
+
+
+def long_delay(frequency: Reals, turns: float, most_poles: int) -> Problem | None:
+    """If a phase that turns so often needs more poles than a fit may have."""
+    if turns * _POLES_PER_TURN <= most_poles or turns < 2:
+        return None
+    low, high = float(frequency[0]), float(frequency[-1])
+    rows_per_turn, remedy = len(frequency) / turns, "export more rows, at least five for each turn"
+    if rows_per_turn > 1.2 * _POLES_PER_TURN:
+        # Half of what is allowed, since the highest orders take minutes.
+        top = to_digits(low + (high - low) * most_poles / 2 / _POLES_PER_TURN / turns, 2)
+        remedy = f"add fit: {{band: [{low:.3g}, {top:.3g}]}}, or take the line out of the data"
+    return Problem(
+        f"a long delay turns the phase {turns:.0f} times, and {most_poles} poles can follow only "
+        f"{most_poles / _POLES_PER_TURN:.0f}",
+        remedy,
+    )
+
+
+def check_not_active(frequency: Reals, z: Complexes, remedy: str) -> None:
+    """Raises if the real part is clearly negative."""
+    cosines = z.real / np.maximum(np.abs(z), 1e-300)
+    # Rows that are lost in noise point anywhere, and unlike their neighbours.
+    is_steady = np.abs(np.angle(z[1:] * z[:-1].conj())) < math.pi / 8
+    is_steady = np.append(is_steady, True) & np.append(True, is_steady) | (len(z) < _STRAY_ROWS)
+    if ((cosines < -_CLEARLY_ACTIVE) & is_steady).sum() > len(z) // _STRAY_ROWS:
+        place = hertz(frequency[np.argmin(np.where(is_steady, cosines, 0))], 4)
+        raise Problem(
+            f"this impedance is active, not passive: its real part is negative at {place}", remedy
+        )
+
+
+def reversed_reactance(frequency: Reals, z: Complexes) -> Problem | None:
+    """If the phase has the opposite sign to the one that a passive part's magnitude implies."""
+    expected = minimum_phase(np.log(frequency), np.log(np.maximum(np.abs(z), 1e-300)))
+    phase = np.angle(z)
+    if np.abs(phase + expected).mean() > np.abs(phase - expected).mean() / 3:
+        return None
+    return Problem(
+        "the phase has the wrong sign for these magnitudes, so it is not causal",
+        "if the file holds -Im(Z) or -phase, put the minus into that column's heading; or add "
+        "phase: minimum",
+    )
+
+
+def cause_of_a_poor_fit(samples: Samples, known_delay: float, most_poles: int) -> Problem | None:
+    """For a table or an expression, where the samples show one."""
+    rows = samples.is_stated & (samples.frequency > 0)
+    frequency, sizes = samples.frequency[rows], np.abs(samples.data[rows])
+    if len(frequency) < _FEWEST_TELLING_ROWS or not sizes.all():
+        return None
+    if not samples.noise_floor and (floor := noise_floor(sizes)):
+        return Problem(
+            f"the rows sink into a noise floor at {decibels(floor):.0f} dB",
+            "remove the tolerance, so that the fit follows only the rows above the floor",
+        )
+    return echo(frequency, sizes, most_poles) or _leading_phase(samples, known_delay)
+
+
+def echo(frequency: Reals, magnitudes: Reals, most_poles: int) -> Problem | None:
+    """If the magnitude ripples more often than the poles can follow, as a reflection makes it."""
+    slopes = np.sign(np.diff(magnitudes))
+    # Noise turns at nearly every row. A ripple rises for two rows, and falls for two.
+    runs = np.lib.stride_tricks.sliding_window_view(np.pad(slopes, 2), 4)
+    peaks = int((runs == [1, 1, -1, -1]).all(axis=1).sum())
+    turns = int((slopes[:-1] > slopes[1:]).sum())
+    return long_delay(frequency, peaks, most_poles) if peaks > _STEADY_SHARE * turns else None
+
+
+def _leading_phase(samples: Samples, known_delay: float) -> Problem | None:
+    """A causal response falls ever further behind the phase that its magnitude implies."""
+    usable = samples.has_phase
+    omegas, sizes = math.tau * samples.frequency[usable], np.abs(samples.data[usable])
+    if len(omegas) < _FEWEST_TELLING_ROWS:
+        return None
+    phase = samples.phase[usable] - omegas * known_delay
+    lag = np.median(neighbours(minimum_phase(np.log(omegas), np.log(sizes)) - phase), axis=-1)
+    lead = float((np.maximum.accumulate(lag) - lag).max())
+    if lead < _CLEAR_LEAD:
+        return None
+    return Problem(
+        f"the phase is not causal: it gains {math.degrees(lead):.0f} degrees on what the "
+        "magnitudes allow, as in a measurement without a timing reference",
+        "add phase: minimum to a table, which works the phase out from the magnitudes",
+    )

@@ -1,0 +1,96 @@
+"""A response given as rows of frequency, magnitude and phase."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from spicegen.base.units import decibels
+
+SILENCE_DB = -400.0
+
+
+class Row(NamedTuple):
+    frequency: float
+    db: float
+    degrees: float
+
+    @property
+    def value(self) -> complex:
+        return cmath.rect(10 ** (self.db / 20), math.radians(self.degrees))
+
+    @classmethod
+    def from_columns(cls, columns: str, frequency: float, first: float, second: float) -> Row:
+        """`columns` is db_deg, db_rad, mag_deg, mag_rad or real_imag."""
+        if columns == "real_imag":
+            first, second = cmath.polar(complex(first, second))
+        db = first if columns.startswith("db") else decibels(abs(first))
+        degrees = second if columns.endswith("deg") else math.degrees(second)
+        if first < 0 and columns.startswith("mag"):
+            degrees += 180
+        return cls(frequency, max(db, SILENCE_DB), degrees)
+
+
+@dataclass(frozen=True)
+class FrequencyTable:
+    """Decibels and degrees run straight between the rows, against frequency, as in PSpice."""
+
+    rows: tuple[Row, ...]
+    delay: float = 0.0
+    outside: str = "zero"
+
+    def rows_within(self, band: tuple[float, float] | None) -> list[Row]:
+        """Those in a band in Hz, or all, but for the silent ones."""
+        low, high = band or (0, math.inf)
+        return [row for row in self.rows if low <= row.frequency <= high and row.db > SILENCE_DB]
+
+    @property
+    def dc_gain(self) -> float | None:
+        """From a real row at 0 Hz. Two silent rows only mark where a table starts."""
+        first, second = self.rows[0], self.rows[min(1, len(self.rows) - 1)]
+        if first.frequency or second.db <= SILENCE_DB:
+            return None
+        if first.db <= SILENCE_DB:
+            return 0.0
+        sign = math.cos(math.radians(first.degrees))
+        return math.copysign(10 ** (first.db / 20), sign) if abs(sign) > 0.999 else None
+
+    def undelayed(self, frequency: float) -> complex:
+        """The rows' response at a frequency in Hz, without `delay`."""
+        first, last = self.rows[0].frequency, self.rows[-1].frequency
+        if self.outside == "zero" and not first * (1 - 1e-9) <= frequency <= last * (1 + 1e-9):
+            return 0j
+        index = bisect_right(self.rows, (frequency,))
+        low, high = self.rows[max(index - 1, 0)], self.rows[min(index, len(self.rows) - 1)]
+        share = (frequency - low.frequency) / (high.frequency - low.frequency or math.inf)
+        db = low.db + share * (high.db - low.db)
+        degrees = low.degrees + share * (high.degrees - low.degrees)
+        return cmath.rect(10 ** (db / 20), math.radians(degrees))
+
+    def evaluate(self, s: complex) -> complex:
+        """Defined on the imaginary axis only."""
+        return self.undelayed(s.imag / math.tau) * cmath.exp(-s * self.delay)
+
+
+def unwrapped(rows: Sequence[Row]) -> Iterable[Row]:
+    """Takes out the jumps of a phase that an instrument has folded into one turn."""
+    phases = [row.degrees for row in rows]
+    if max(map(abs, phases)) > 360.001 or max(phases) - min(phases) > 360.001:
+        return rows
+    result = [rows[0]._replace(degrees=phases[0] - 360 * round(phases[0] / 360))]
+    slopes = [0.0, 0.0]
+    for row in rows[1:]:
+        last = result[-1]
+        span = row.frequency - last.frequency
+        # A steady delay can turn the phase by over half a turn between two rows.
+        is_steady = abs(slopes[-1] - slopes[-2]) < 0.1 * abs(slopes[-1])
+        is_near = len(result) > 1 and span < 3 * (last.frequency - result[-2].frequency)
+        expected = last.degrees + (slopes[-1] * span if is_steady and is_near else 0)
+        degrees = row.degrees + 360 * round((expected - row.degrees) / 360)
+        slopes.append((degrees - last.degrees) / span)
+        result.append(row._replace(degrees=degrees))
+    return result

@@ -1,0 +1,1 @@
+"""Passive fits of an impedance, or of a matrix of them."""

@@ -1,0 +1,85 @@
+"""What an impedance's first and last rows say about it beyond them."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.fitting.impedance.model import Conductor
+from spicegen.fitting.impedance.rows import ImpedanceRows
+from spicegen.numerics.noise import noise_of
+
+# A capacitor's reactance falls with a slope of 1, a lossy one's a little less, diffusion's by half.
+_CAPACITOR_SLOPE = 0.7
+# A loss tangent above this, if it also rises towards DC, shows a resistor across the capacitor.
+_VISIBLE_LEAK, _LEAK_SLOPE = 0.05, 0.4
+# An end of the data is its outer octave, or this many rows if that is more.
+_FEWEST_END_ROWS = 4
+# Rows with more noise than this share of their size say nothing of a slope.
+_CLEAR_OF_NOISE = 0.05
+# The leak across a blocking capacitor: far above its reactance, yet a DC path for the simulator.
+_LEAK_OVER_REACTANCE, _LEAST_LEAK, _MOST_LEAK = 1e7, 1e12, 1e15
+# A stated resistance this far above a capacitor's lowest row is its insulation.
+_INSULATION = 100.0
+# "Near its lowest rows": from half of their resistance, since skin effect adds to it, to all of it.
+_NEAR = 0.5, 1.05
+
+
+class Ends(NamedTuple):
+    """`open` has the conductors that pass no DC but through `leak` ohms.
+
+    A one-port that conducts has from `dc[0]` to `dc[1]` ohms at DC. With `rises`, the model may
+    go on rising past the last row, as a coil does.
+    """
+
+    open: tuple[Conductor, ...] = ()
+    leak: float = math.inf
+    dc: tuple[float, float] | None = None
+    rises: bool = False
+
+    @property
+    def holds_dc(self) -> bool:
+        return self.dc is not None and self.dc[0] == self.dc[1]
+
+
+def ends_of_part(rows: ImpedanceRows, dc: float | None) -> Ends:
+    """For a one-port, whose resistance at DC may be known."""
+    z = rows.z[:, 0, 0]
+    rises = bool(z[-1].imag > 0)
+    if dc is None and is_capacitor(rows.frequency, z):
+        return Ends(((0,),), leak_beside(abs(z[0])), rises=rises)
+    if dc is not None:
+        if dc > _INSULATION * abs(z[0]) and is_capacitor(rows.frequency, z):
+            return Ends(((0,),), dc, rises=rises)
+        return Ends(dc=(dc, dc), rises=rises)
+    lowest = slice(min(_FEWEST_END_ROWS - 1, int((rows.frequency < 1.5 * rows.frequency[0]).sum())))
+    resistance = max(float(np.median(z[lowest].real)), float(rows.real_noise[0, 0, 0]))
+    if np.median(z[lowest].imag) >= 0:
+        return Ends(dc=(_NEAR[0] * resistance, _NEAR[1] * resistance), rises=rises)
+    # Where the lowest rows are capacitive, the resistance goes on rising towards DC.
+    return Ends(dc=(_NEAR[0] * resistance, math.inf), rises=rises)
+
+
+def leak_beside(reactance: float) -> float:
+    """In ohms, a power of ten."""
+    leak = 10.0 ** math.ceil(math.log10(_LEAK_OVER_REACTANCE * reactance))
+    return min(max(leak, _LEAST_LEAK), _MOST_LEAK)
+
+
+def is_capacitor(frequency: Reals, z: Complexes) -> bool:
+    """Whether the lowest rows are a capacitor, with any loss but a resistor across it."""
+    is_clear = noise_of(np.log(np.abs(z))) < _CLEAR_OF_NOISE
+    start = int(np.argmax(is_clear))
+    lowest = slice(start, max(start + _FEWEST_END_ROWS, (frequency <= 2 * frequency[start]).sum()))
+    places, z = np.log(frequency[lowest]), z[lowest]
+    if len(z) < 2 or not (z.imag < 0).all():
+        return False
+    if -np.polyfit(places, np.log(-z.imag), 1)[0] < _CAPACITOR_SLOPE:
+        return False
+    tangents = z.real / -z.imag
+    if tangents.min() <= 0 or np.median(tangents) < _VISIBLE_LEAK:
+        return True
+    return bool(-np.polyfit(places, np.log(tangents), 1)[0] < _LEAK_SLOPE)

@@ -1,0 +1,58 @@
+"""An impedance, or a matrix of them, as a rational part in series with lossless ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.fitting.rational_network import RationalNetwork
+
+# The ports that one conductor joins at DC, counted from 0.
+Conductor = tuple[int, ...]
+
+
+class Blocking(NamedTuple):
+    """Real capacitors that keep DC out of some conductors, each with `leak` ohms across it.
+
+    `capacitance` is the Maxwell matrix of those conductors.
+    """
+
+    conductors: tuple[Conductor, ...] = ()
+    capacitance: Reals = np.zeros((0, 0))
+    leak: float = 1.0
+
+    def admittance(self, s: Complexes) -> Complexes:
+        """A matrix for each s."""
+        leaks = np.eye(len(self.conductors)) / self.leak
+        found: Complexes = s[:, None, None] * self.capacitance + leaks
+        return found
+
+
+def membership(conductors: tuple[Conductor, ...], ports: int) -> Reals:
+    """1 where the port of a row lies on the conductor of a column."""
+    found = [[port in conductor for conductor in conductors] for port in range(ports)]
+    return np.array(found, dtype=float).reshape(ports, len(conductors))
+
+
+@dataclass(frozen=True, eq=False)
+class ImpedanceModel:
+    """In ohms. All the loss is in `lossy`, and `inductance` is a matrix in henries."""
+
+    lossy: RationalNetwork
+    blocking: Blocking
+    inductance: Reals
+
+    def at_s(self, s: Complexes) -> Complexes:
+        """A matrix for each s."""
+        members = membership(self.blocking.conductors, len(self.inductance))
+        blocked = members @ np.linalg.inv(self.blocking.admittance(s)) @ members.T
+        found: Complexes = self.unblocked(s) + blocked
+        return found
+
+    def unblocked(self, s: Complexes) -> Complexes:
+        """The same without the capacitors."""
+        found: Complexes = self.lossy.at_s(s) + s[:, None, None] * self.inductance
+        return found

@@ -1,0 +1,91 @@
+"""An impedance's rows: their noise, and how closely a fit should follow each part of them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.numerics.noise import neighbours, noise_of
+
+# A good fit's worst error is about this many times its typical one.
+_WORST_OVER_TYPICAL = 3.0
+# In a null this far below its ports' own impedances, a transfer impedance is not followed down.
+_DEEPEST_TRANSFER = 1e-3
+
+
+class Spreads(NamedTuple):
+    """The typical error to allow in each row's real and imaginary part, in ohms."""
+
+    real: Reals
+    imaginary: Reals
+
+
+@dataclass(frozen=True, eq=False)
+class ImpedanceRows:
+    """`z` has a symmetric matrix for each frequency in Hz, all of which are above 0."""
+
+    frequency: Reals
+    z: Complexes
+
+    @property
+    def ports(self) -> int:
+        return int(self.z.shape[1])
+
+    @cached_property
+    def omegas(self) -> Reals:
+        return math.tau * self.frequency
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """In rad/s."""
+        return float(self.omegas[0]), float(self.omegas[-1])
+
+    @cached_property
+    def magnitude(self) -> Reals:
+        """What an error in Z is relative to."""
+        sizes = np.maximum(np.abs(self.z), 1e-15 * np.abs(self.z).max())
+        found: Reals = np.maximum(sizes, _DEEPEST_TRANSFER * mean_of_own_ports(sizes))
+        return found
+
+    @cached_property
+    def real_noise(self) -> Reals:
+        """In ohms. Curvature passes for noise, so this takes the less of two views of the rows."""
+        cosines = self.z.real / self.magnitude
+        noise = np.minimum(noise_of(self.z.real), noise_of(cosines) * self.magnitude)
+        # A negative real part shows an error of phase, which the rows nearby will share.
+        is_own = np.eye(self.ports, dtype=bool)
+        phase_error = neighbours(np.maximum(-cosines, 0) * is_own).max(axis=-1)
+        found: Reals = np.maximum(noise, phase_error * self.magnitude / _WORST_OVER_TYPICAL)
+        return found
+
+    @cached_property
+    def noise(self) -> Reals:
+        """Of the magnitude, in ohms."""
+        return noise_of(np.log(self.magnitude)) * self.magnitude
+
+    def spreads(self, aim: float, scale: Reals, allowance: float, least_real: Reals) -> Spreads:
+        """For a worst error of `aim` times `scale`, and `allowance` times `aim` of a real part.
+
+        A real part counts as `least_real` ohms or more. An infinite allowance weighs all alike.
+        """
+        typical = aim / _WORST_OVER_TYPICAL
+        if allowance == math.inf:
+            return Spreads(typical * self.magnitude, typical * self.magnitude)
+        # A transfer impedance's real part passes through 0, so its ports' own ones set the scale.
+        real = mean_of_own_ports(np.maximum(np.abs(self.z.real), least_real))
+        allowed = np.minimum(allowance * real, scale)
+        return Spreads(
+            np.hypot(typical * allowed, self.real_noise),
+            np.hypot(typical * scale, self.noise),
+        )
+
+
+def mean_of_own_ports(matrices: Reals) -> Reals:
+    """For each entry, the geometric mean of the diagonal entries of its row and its column."""
+    roots = np.sqrt(np.diagonal(matrices, 0, 1, 2))
+    return roots[:, :, None] * roots[:, None, :]

@@ -1,0 +1,1 @@
+"""Passive fits of S-parameters."""

@@ -1,0 +1,209 @@
+"""Whether a network is fitted by its S-parameters or by its impedances.
+
+Where those lie far from the reference, as a capacitor's or a power plane's do, S is all but ±1, and
+a small error in it hides a large one in Z.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.errors import Problem
+from spicegen.fitting.causes import long_delay
+from spicegen.fitting.impedance.ends import Ends, leak_beside
+from spicegen.fitting.impedance.fit import fit_impedance, fit_part
+from spicegen.fitting.impedance.model import Blocking, ImpedanceModel, membership
+from spicegen.fitting.impedance.rows import ImpedanceRows
+from spicegen.fitting.network.conductors import open_conductors
+from spicegen.fitting.network.forms import ImpedanceForm, WaveForm, scattering_of
+from spicegen.fitting.network.wave_fit import (
+    AIM_RMS,
+    activity_warnings,
+    fit_waves,
+    highest_order,
+    is_reciprocal,
+)
+from spicegen.fitting.passivity import peaks_of, watched_frequencies
+from spicegen.fitting.rational_network import RationalNetwork, largest_singular_values
+from spicegen.fitting.response_fit import AIM, check_closeness, noise_caveat, rounded_up
+from spicegen.fitting.scattering import OPEN_OHMS, Scattering
+
+# An impedance is far from the reference past this ratio. A lossless line has an eighth of its rows
+# there, so a network counts as far with twice that share.
+_FAR, _SHARE_OF_FAR_ROWS = 10.0, 0.25
+# A two-port is one part if that explains its S-parameters to this RMS error.
+_PART_RMS = 0.005
+# With more turns of phase than this, a network is a line, and its waves are what matters.
+_TURNS_OF_A_LINE = 2.0
+# An entry of S with a median under this has a phase that does not count.
+_WEAK = 0.05
+# With more noise than this share of its size, a Z matrix is not worth following.
+_NOISIEST_Z = 0.03
+# In ohms. Across a reactance of a megohm it adds a microohm, where a plane has a milliohm.
+_LEAK_OF_A_PLANE = 1e18
+# Noise leaves every fit short of its aim. One that follows Z may then be this much less close.
+_COST_OF_FOLLOWING_Z = 1.5
+# The share of a fit's RMS error, and of a demand, that its blocking capacitors may add.
+_BLOCKING_OF_ERROR, _BLOCKING_OF_DEMAND = 0.01, 0.003
+
+
+class NetworkFit(NamedTuple):
+    """`worst` and `rms` are of |ΔS| against the data. `peak` is the largest singular value."""
+
+    model: WaveForm | ImpedanceForm
+    data: Scattering
+    demand: float | None
+    worst: float
+    rms: float
+    peak: float
+    is_reciprocal: bool
+    is_passive: bool
+    warnings: list[Problem]
+
+
+def fit_network(data: Scattering, demand: float | None, *, is_passive: bool) -> NetworkFit:
+    """A tolerance is a demand. Without one it aims for 0.01, and stops at the noise."""
+    warnings = activity_warnings(data) if is_passive else []
+    model: WaveForm | ImpedanceForm | None = _by_impedance(data, demand) if is_passive else None
+    worst, rms = _errors(model, data) if model else (math.inf, math.inf)
+    is_short = worst > (demand or AIM)
+    if not model or is_short or (not demand and rms > AIM_RMS):
+        waves, waves_are_short = fit_waves(data, demand, is_passive=is_passive)
+        form = WaveForm(waves, _blocking(waves, data, demand), data.references)
+        if not model or demand or rms > _COST_OF_FOLLOWING_Z * _errors(form, data)[1]:
+            model, is_short = form, waves_are_short
+    worst, rms = _errors(model, data)
+    band = float(data.frequency[0]), float(data.frequency[-1])
+    # An amplifier's errors are judged against its gain.
+    scale = 1.0 if is_passive else max(1.0, float(np.abs(data.s).max()))
+    check_closeness(band, demand, model.rational.order, worst, rms / scale, lambda: _cause(data))
+    worst, rms = rounded_up(worst), rounded_up(rms)
+    if is_short and not demand:
+        warnings.append(noise_caveat(model.rational.order, worst, rms))
+    reciprocal = is_reciprocal(data.s, demand)
+    return NetworkFit(
+        model, data, demand, worst, rms, _peak(model, data), reciprocal, is_passive, warnings
+    )
+
+
+def _errors(model: WaveForm | ImpedanceForm, data: Scattering) -> tuple[float, float]:
+    """The worst and the RMS |ΔS|."""
+    misses = np.abs(model.at_s(1j * math.tau * data.frequency) - data.s)
+    return float(misses.max()), math.sqrt(np.square(misses).mean())
+
+
+def _peak(model: WaveForm | ImpedanceForm, data: Scattering) -> float:
+    omegas = math.tau * data.frequency[data.frequency > 0]
+    places = watched_frequencies(model.rational.poles, (omegas[0], omegas[-1]))[1:]
+
+    def gains(places: Reals) -> Reals:
+        return largest_singular_values(model.at_s(1j * places))
+
+    return float(peaks_of(gains, places, 0.0, 400)[1].max())
+
+
+def _by_impedance(data: Scattering, demand: float | None) -> ImpedanceForm | None:
+    """A fit of the one part or of the Z matrix, if the data call for it and allow it."""
+    if not is_reciprocal(data.s, demand):
+        return None
+    # |ΔS| is at most half the relative error in Z.
+    z_demand = 2 * demand if demand and 2 * demand < AIM else None
+    try:
+        with np.errstate(all="ignore"):
+            fixture, z = _one_part(data)
+        if z is None:
+            rows = _z_matrix(data)
+            if rows is None:
+                return None
+            ends = Ends(open_conductors(data), _LEAK_OF_A_PLANE, rises=True)
+            fit = fit_impedance(rows, ends, z_demand, partial(_keeps_s, data, demand))
+            return ImpedanceForm(fit, None, data.references)
+        above_dc = data.frequency > 0
+        if not _is_mostly(_is_far(z[above_dc], data.references[0])):
+            return None
+        dc = max(z[0].real, 0.0) if not above_dc[0] and abs(z[0]) < OPEN_OHMS else None
+        fit = fit_part(data.frequency[above_dc], z[above_dc], dc, z_demand)
+    except (Problem, np.linalg.LinAlgError):
+        return None
+    return ImpedanceForm(fit, fixture, data.references)
+
+
+def _keeps_s(data: Scattering, demand: float | None, model: ImpedanceModel) -> bool:
+    """S rests on the differences between Z's entries, which a fit of each may miss."""
+    z = model.at_s(1j * math.tau * data.frequency)
+    return bool(
+        np.abs(scattering_of(z, None, data.references) - data.s).max() < (demand or AIM) / 2
+    )
+
+
+def _one_part(data: Scattering) -> tuple[str | None, Complexes | None]:
+    """The fixture and the impedance, if the network is nothing but one part."""
+    above_dc = data.frequency > 0
+    candidates: dict[str | None, Complexes] = {}
+    if data.ports == 1:
+        candidates = {None: data.references[0] * ((1 + data.s) / (1 - data.s))[:, 0, 0]}
+    elif data.ports == 2:
+        candidates = {fixture: data.part(fixture) for fixture in ("series", "shunt")}
+    for fixture, z in candidates.items():
+        if np.isfinite(z[above_dc]).all() and z[above_dc].any():
+            explained = scattering_of(z[above_dc, None, None], fixture, data.references)
+            if np.square(np.abs(explained - data.s[above_dc])).mean() <= _PART_RMS**2:
+                return fixture, z
+    return None, None
+
+
+def _z_matrix(data: Scattering) -> ImpedanceRows | None:
+    """If it is far from the reference, and clear of noise."""
+    above_dc = data.frequency > 0
+    data = Scattering(data.frequency[above_dc], data.s[above_dc], data.references)
+    z = data.immittance("Z")
+    own = np.abs(np.diagonal(z, 0, 1, 2))
+    if not _is_mostly(_is_far(own, np.array(data.references))) or _turns(data) > _TURNS_OF_A_LINE:
+        return None
+    rows = ImpedanceRows(data.frequency, (z + z.transpose(0, 2, 1)) / 2)
+    is_clear = z.any() and np.median(rows.noise / rows.magnitude) < _NOISIEST_Z
+    return rows if is_clear else None
+
+
+def _is_far(z: Complexes | Reals, ohms: float | Reals) -> Any:
+    return (np.abs(z) > _FAR * ohms) | (np.abs(z) < ohms / _FAR)
+
+
+def _is_mostly(is_far: Any) -> bool:
+    return len(is_far) > 1 and bool(is_far.mean() > _SHARE_OF_FAR_ROWS)
+
+
+def _blocking(waves: RationalNetwork, data: Scattering, demand: float | None) -> Blocking:
+    """The least capacitors, in powers of ten, that leave the fit as close as it is."""
+    conductors = open_conductors(data)
+    if not conductors:
+        return Blocking()
+    above_dc = data.frequency > 0
+    omegas = math.tau * data.frequency[above_dc]
+    fitted = waves.at(omegas)
+    rms = math.sqrt(np.square(np.abs(fitted - data.s[above_dc])).mean())
+    budget = min(_BLOCKING_OF_ERROR * max(rms, 1e-4), _BLOCKING_OF_DEMAND * (demand or AIM))
+    # An impedance in series with a conductor moves S by the square of the current in it.
+    members = membership(conductors, data.ports) / np.sqrt(data.references)[:, None]
+    currents = np.abs((np.eye(data.ports) - fitted) @ members).max(axis=1)
+    least = (currents**2 / 2 / omegas[:, None]).max(axis=0) / budget
+    farads = 10.0 ** np.ceil(np.log10(np.maximum(least, 1e-15)))
+    return Blocking(conductors, np.diag(farads), leak_beside(max(data.references)))
+
+
+def _turns(data: Scattering) -> float:
+    """The most that a delay turns the phase of an entry. Noise turns it too, but to and fro."""
+    entries = data.s.reshape(len(data.frequency), -1)
+    strong = entries[:, np.median(np.abs(entries), axis=0) > _WEAK]
+    steps = np.angle(strong[1:] * strong[:-1].conj()) / math.tau
+    turns = np.abs(steps.sum(axis=0))
+    return float(np.max(turns, where=turns > np.abs(steps).sum(axis=0) / 2, initial=0))
+
+
+def _cause(data: Scattering) -> Problem | None:
+    return long_delay(data.frequency, _turns(data), highest_order(data))

@@ -1,0 +1,145 @@
+"""What a fit is held to: samples of a table or an expression, its DC gain, and a ceiling."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.errors import Problem
+from spicegen.expr.dc_limit import dc_limit
+from spicegen.expr.evaluate import function_of_s
+from spicegen.expr.nodes import Value
+from spicegen.fitting.frequency_table import FrequencyTable
+from spicegen.fitting.minimum_phase import end_slopes
+
+_FEWEST_POINTS = 120
+# Further below the peak than this, errors count against the floor and not the response.
+FLOOR = 1e-6
+# The same up to 30 dB above a noise floor, where the noise is 3% of a row.
+_CLEAR_OF_NOISE = 10**1.5
+# How far a fit may rise between two samples, above its neighbours.
+_HEADROOM_INSIDE = 2.0
+# A gentler slope at an end is taken to level off. 1 is 20 dB a decade.
+LASTING_SLOPE = 0.35
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Frequencies are in Hz and `phase` is unwrapped, in radians.
+
+    Errors are stated where `is_stated`: at a table's rows. Between them, `slack` is the error that
+    is allowed on top of the tolerance. `dc` is H(0), where that is known.
+    """
+
+    frequency: Reals
+    data: Complexes
+    phase: Reals
+    slack: Reals
+    is_stated: Any
+    dc: float | None
+    # How far a fit may rise above what the ends suggest.
+    headroom: float = 1.4
+    # The level of the rows that are nothing but noise.
+    noise_floor: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not np.isfinite(self.data).all() or not 1e-100 < np.abs(self.data).max() < 1e100:
+            raise Problem("the response is 0 or infinite in the band", "choose another band")
+
+    @cached_property
+    def magnitude(self) -> Reals:
+        """What an error is relative to."""
+        sizes: Reals = np.maximum(np.abs(self.data), self.floor)
+        return sizes
+
+    @property
+    def floor(self) -> float:
+        """Below this level, errors count against it and not against the response."""
+        peak = float(np.abs(self.data).max())
+        return max(FLOOR * peak, min(_CLEAR_OF_NOISE * self.noise_floor, peak))
+
+    @property
+    def has_phase(self) -> Any:
+        """Which samples have a phase that tells of the response, and not of noise or rounding."""
+        sizes = np.abs(self.data)
+        usable = (self.frequency > 0) & (sizes > 1e-15 * sizes.max())
+        if self.noise_floor:
+            # Beyond a stretch of noise, the phase has lost count of its turns.
+            stretch = np.cumsum(sizes < 3 * self.noise_floor)
+            usable &= (stretch == stretch[sizes.argmax()]) & (sizes >= 3 * self.noise_floor)
+        return usable
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """In Hz, from the lowest frequency above 0."""
+        return float(self.frequency[self.frequency > 0][0]), float(self.frequency[-1])
+
+    @cached_property
+    def slopes(self) -> tuple[float, float]:
+        """How fast the magnitude rises outwards at each end."""
+        above = self.frequency > 0
+        return end_slopes(np.log(self.frequency[above]), np.log(self.magnitude[above]))
+
+    @cached_property
+    def _nearby(self) -> Reals:
+        padded = np.pad(self.magnitude, 2, mode="edge")
+        largest: Reals = np.max([padded[k : k + len(self.data)] for k in range(5)], axis=0)
+        return largest
+
+    def ceiling(self, frequency: Reals) -> Reals:
+        """The largest gain that the samples suggest at each frequency."""
+        (low, high), level = self.band, np.interp(frequency, self.frequency, self._nearby)
+        for ratio, slope in zip(
+            (low / np.maximum(frequency, low / 1e9), frequency / high), self.slopes
+        ):
+            if slope > LASTING_SLOPE:
+                level = level * np.clip(ratio, 1, 1e9) ** min(slope, 8)
+        level = np.where(frequency < low, np.maximum(level, abs(self.dc or 0)), level)
+        headroom = np.where((frequency < low) | (frequency > high), self.headroom, _HEADROOM_INSIDE)
+        ceiling: Reals = headroom * np.maximum(level, 1e-3 * self.magnitude.max())
+        return ceiling
+
+
+def expression_samples(expression: Value, band: tuple[float, float]) -> Samples:
+    """Over a band in Hz."""
+    function = function_of_s(expression)
+    count = max(400, round(100 * math.log10(band[1] / band[0])))
+    frequency: Reals = np.geomspace(*band, count, dtype=np.float64)
+    for _ in range(8):
+        data = np.array([function(1j * math.tau * float(f)) for f in frequency], dtype=complex)
+        # Look closer wherever the response moves fast, so that no resonance slips through.
+        coarse = np.abs(np.diff(data)) > 0.2 * (np.abs(data[1:]) + FLOOR * np.abs(data).max())
+        if not coarse.any() or len(frequency) > 10_000:
+            break
+        sampled = frequency
+        frequency = np.union1d(frequency, np.sqrt(sampled[1:] * sampled[:-1])[coarse])
+    else:
+        frequency = sampled
+    phase = np.unwrap(np.angle(data)).astype(np.float64)
+    everywhere = np.ones(len(data), dtype=bool)
+    return Samples(frequency, data, phase, np.zeros(len(data)), everywhere, dc_limit(expression))
+
+
+def table_samples(table: FrequencyTable, band: tuple[float, float] | None) -> Samples:
+    """The rows in the band, and points between them, where a fit may only bend as they suggest."""
+    rows = table.rows_within(band)
+    if len(rows) < 2:
+        raise Problem("the band holds fewer than two of the table's rows", "widen the band")
+    frequency, db, degrees = np.array(rows).T
+    logs = db * math.log(10) / 20 + 1j * np.radians(degrees)
+    steps = max(2, math.ceil(_FEWEST_POINTS / (len(rows) - 1)))
+    places = np.arange((len(rows) - 1) * steps + 1) / steps
+    share, index = places % 1, np.arange(len(rows))
+    # A steady delay turns the phase far between two rows, yet leaves no doubt about its course.
+    turns, spans = np.diff(logs), np.diff(frequency)
+    change = np.minimum(np.abs(turns), np.abs(turns - 1j * np.median(turns.imag / spans) * spans))
+    # A peak may lie between two rows that differ little, so the neighbours' steps count too.
+    padded = np.pad(change, 1, mode="edge")
+    change = np.maximum(change, np.minimum(padded[:-2], padded[2:]))
+    slack = np.minimum(np.append(change, 0)[places.astype(int)], 2) * share * (1 - share)
+    dense_logs = np.interp(places, index, logs)
+    dense = np.interp(places, index, frequency)
+    return Samples(dense, np.exp(dense_logs), dense_logs.imag, slack, share == 0, table.dc_gain)

@@ -1,0 +1,1 @@
+"""From a response to stages with stock values. `synthesis` has the steps."""

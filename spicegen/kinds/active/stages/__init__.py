@@ -1,0 +1,1 @@
+"""The op-amp stages: their sketches, their design formulas and their equations."""

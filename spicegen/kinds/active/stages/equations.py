@@ -1,0 +1,134 @@
+"""A stage's nodal equations, solved by Cramer's rule into polynomials of s.
+
+A coefficient is a number or an array, so thousands of candidates or runs are solved at once.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from spicegen.base.arrays import Reals
+from spicegen.kinds.active.opamp import OpAmp
+from spicegen.model.ports import GROUND
+from spicegen.numerics.coefficients import Polynomial, plus, squared_magnitude, times
+
+Nodes = Mapping[str, tuple[str, ...]]
+_Row = dict[str, Polynomial]
+
+
+def value_at(polynomial: Polynomial, x: Any) -> Any:
+    """With a row for each candidate, if the coefficients are arrays."""
+    if all(isinstance(coefficient, (int, float)) for coefficient in polynomial):
+        total = 0 * x
+        for coefficient in reversed(polynomial):
+            total = total * x + coefficient
+        return total
+    return np.column_stack(np.broadcast_arrays(*polynomial)) @ np.vander(x, len(polynomial), True).T
+
+
+def power_at(polynomial: Polynomial, ratios: Reals) -> Any:
+    """The squared magnitude at x = j·ratio, which takes no complex arithmetic."""
+    return value_at(squared_magnitude(polynomial), ratios * ratios)
+
+
+def lowest_factor(polynomial: Polynomial, order: int) -> Polynomial:
+    """The factor with the smallest roots, which leaves out the op-amps' own. It starts at 1."""
+    whole = [value / polynomial[0] for value in polynomial]
+    factor = whole[: order + 1]
+    for _ in range(12 if len(whole) > order + 1 > 1 else 0):
+        rest: Polynomial = [1.0, *[0.0] * (len(whole) + order)]
+        for k in range(len(whole) - 1 - order, 0, -1):
+            known = sum(factor[j] * rest[k + order - j] for j in range(order))
+            rest[k] = (whole[k + order] - known) / factor[order]
+        factor = [1.0]
+        for k in range(1, order + 1):
+            factor.append(whole[k] - sum(factor[j] * rest[k - j] for j in range(k)))
+    return factor
+
+
+class Equations:
+    """In x = s/omega. `values` are in ohms and farads, and `load` on the output in siemens."""
+
+    def __init__(
+        self, nodes: Nodes, values: Mapping[str, Any], opamp: OpAmp, omega: float, load: float = 0.0
+    ) -> None:
+        self.nodes, self.opamp = nodes, opamp
+        self.admittances: _Row = {
+            name: [1 / value] if name[0] == "R" else [0.0, omega * value]
+            for name, value in values.items()
+        }
+        self.inverse_gain = [1 / opamp.gain, omega / math.tau / opamp.gbw][
+            : 1 + (opamp.gbw < math.inf)
+        ]
+        self.unknowns = sorted({node for pins in nodes.values() for node in pins} - {"in", GROUND})
+        self.currents: dict[str, _Row] = {node: {} for node in (*self.unknowns, "in", GROUND)}
+        for name, admittance in self.admittances.items():
+            for here, there in permutations(nodes[name]):
+                row = self.currents[here]
+                row[here], row[there] = (
+                    plus(row.get(here, []), admittance),
+                    plus(row.get(there, []), admittance, -1),
+                )
+        if load:
+            self.currents["out"]["out"] = plus(self.currents["out"].get("out", []), [load])
+        self.drivers = {pins[2]: pins for name, pins in nodes.items() if name[0] == "U"}
+        self._solve_with(self.currents)
+
+    def _solve_with(self, currents: Mapping[str, _Row], offset: str = "") -> None:
+        self.rows = [self._row(node, currents[node], offset) for node in self.unknowns]
+        self.minors: dict[tuple[str, ...], Polynomial] = {(): [1.0]}
+
+    def _row(self, node: str, current: _Row, offset: str) -> _Row:
+        """The currents add up to 0, unless an op-amp supplies them."""
+        if node not in self.drivers:
+            return current
+        drop = times(self.inverse_gain, [self.opamp.rout])
+        row = {other: times(drop, value) for other, value in current.items() if self.opamp.rout}
+        terms = zip(self.drivers[node], ([-1.0], [1.0], self.inverse_gain))
+        for other, value in (*terms, *[("noise", [1.0])] * (node == offset)):
+            row[other] = plus(row.get(other, []), value)
+        return row
+
+    def _minor(self, columns: tuple[str, ...]) -> Polynomial:
+        if columns not in self.minors:
+            total: Polynomial = []
+            for index, column in enumerate(columns):
+                if entry := self.rows[-len(columns)].get(column):
+                    rest = self._minor(columns[:index] + columns[index + 1 :])
+                    total = plus(total, times(entry, rest), (-1) ** index)
+            self.minors[columns] = total
+        return self.minors[columns]
+
+    @property
+    def denominator(self) -> Polynomial:
+        return self._minor(tuple(self.unknowns))
+
+    def numerator(self, node: str = "out", source: str = "in") -> Polynomial:
+        """Of the node's voltage."""
+        index = self.unknowns.index(node)
+        minor = self._minor((*self.unknowns[:index], *self.unknowns[index + 1 :], source))
+        return plus([0.0], minor, (-1) ** (len(self.unknowns) - index))
+
+    def input_current(self) -> Polynomial:
+        """The numerator of the input admittance."""
+        total: Polynomial = [0.0]
+        for node, admittance in self.currents["in"].items():
+            if node != GROUND:
+                voltage = self.denominator if node == "in" else self.numerator(node)
+                total = plus(total, times(admittance, voltage))
+        return total
+
+    def noise_numerator(self, name: str) -> Polynomial:
+        """Of the output, for a current across a resistor or a voltage at an op-amp's input."""
+        currents = dict(self.currents)
+        for node, sign in zip(self.nodes[name], (1.0, -1.0) if name[0] == "R" else ()):
+            currents[node] = currents[node] | {"noise": [sign]}
+        self._solve_with(currents, self.nodes[name][-1] if name[0] == "U" else "")
+        found = self.numerator(source="noise")
+        self._solve_with(self.currents)
+        return found

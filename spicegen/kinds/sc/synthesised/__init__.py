@@ -1,0 +1,1 @@
+"""The switched-capacitor circuits that spicegen designs itself."""

@@ -1,0 +1,1 @@
+"""A model as stages, in no simulator's dialect."""

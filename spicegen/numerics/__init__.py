@@ -1,0 +1,1 @@
+"""Roots, least squares, searches and elliptic functions. It knows no circuits."""

@@ -4,7 +4,8 @@ import click
 
 from spicegen.base.errors import Location, Problem
 from spicegen.cli import common
-from spicegen.emit.layout import comment_text, render
+from spicegen.emit.templates import render
+from spicegen.emit.wrapping import comment_text
 
 
 @click.command()

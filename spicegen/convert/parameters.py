@@ -5,8 +5,9 @@ from collections.abc import Mapping
 
 from spicegen.base.errors import Problem
 from spicegen.convert.realisation import DIGITS
-from spicegen.emit.layout import render, wrap
-from spicegen.emit.printer import Printer
+from spicegen.emit.templates import render
+from spicegen.emit.values import Printer
+from spicegen.emit.wrapping import wrap
 from spicegen.expr.nodes import Value, call
 from spicegen.expr.parser import Function
 from spicegen.netlist.scope import Scope

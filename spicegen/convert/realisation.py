@@ -13,6 +13,7 @@ from spicegen.convert.constants import constant, default_of, overridable
 from spicegen.convert.controls import varies
 from spicegen.emit.dialects import DIALECTS
 from spicegen.emit.lowering import lower
+from spicegen.emit.printing import SheetPrinter
 from spicegen.emit.sheet import Sheet, Signal
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.nodes import FUNCTIONS, Expr, S, Value, call, names_in, substitute
@@ -144,7 +145,7 @@ def _realise(task: Task, *, may_fit: bool) -> Realisation | list[str] | None:
         details.append(f"Chebyshev {core.band} of order {core.order}")
     elif core:
         stage = series(core, stage)
-    sheet = Sheet(DIALECTS["spice"], definitions, DIGITS, prefix=PREFIX)
+    sheet = Sheet(DIALECTS["spice"], definitions, prefix=PREFIX)
     node, gain = lower(sheet, stage, Signal(INPUT))
     details += [
         f"{hertz(part.low)} to {hertz(part.high)}, order {part.order}, error "
@@ -154,8 +155,9 @@ def _realise(task: Task, *, may_fit: bool) -> Realisation | list[str] | None:
     details += [f"warning: {warning.message.partition(': ')[0]}" for warning in sheet.warnings]
     band = next(((part.low, part.high) for part in sheet.approximations), None)
     verdict = "fitted" if sheet.approximations else "exact"
+    printer = SheetPrinter(sheet, DIGITS)
     return Realisation(
-        sheet.parameter_lines() + "".join(sheet.parts),
+        printer.parameters() + printer.elements(),
         node,
         gain,
         verdict,

@@ -16,8 +16,10 @@ from spicegen.convert.controls import add_input
 from spicegen.convert.parameters import STAND_INS, may_need_restating, restated
 from spicegen.convert.realisation import DIGITS, INPUT, PREFIX, Realisation, fitted, plan
 from spicegen.emit.dialects import DIALECTS
-from spicegen.emit.layout import render, wrap
-from spicegen.emit.sheet import Sheet
+from spicegen.emit.printing import SheetPrinter
+from spicegen.emit.sheet import Bare, Sheet
+from spicegen.emit.templates import render
+from spicegen.emit.wrapping import wrap
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.nodes import Expr
 from spicegen.model.subcircuit.stages import FitRequest
@@ -182,23 +184,21 @@ class _Names:
 
 
 def _replacement(source: Source, values: Values, found: Realisation, prefix: str) -> str:
-    sheet = Sheet(DIALECTS["spice"], Definitions({}), DIGITS, prefix=f"{prefix}u")
+    sheet = Sheet(DIALECTS["spice"], Definitions({}), prefix=f"{prefix}u")
     sheet.add(
         "comment", text=f"{source.name} in plain elements: {'; '.join(filter(None, found[3:5]))}"
     )
     node, weight = add_input(sheet, source.input, values.scope)
-    sheet.parts.append(found.text)
+    sheet.add("verbatim", text=found.text)
     # The output keeps the source's name, since other elements may sense its current.
     output = {"plus": source.plus, "minus": source.minus, "is_current": source.is_current}
     gain = weight * found.gain
     if source.name[0] in "Bb":
-        expression = sheet.printer.bare(gain * Expr("probe", label=f"V({found.node})"))
+        expression = Bare(gain * Expr("probe", label=f"V({found.node})"))
         sheet.add("behavioural", name=source.name, expression=expression, **output)
     else:
-        sheet.add(
-            "output", name=source.name[1:], source=found.node, gain=sheet.value(gain), **output
-        )
-    text = "".join(sheet.parts).replace(PREFIX, prefix).replace(INPUT, node)
+        sheet.add("output", name=source.name[1:], source=found.node, gain=gain, **output)
+    text = SheetPrinter(sheet, DIGITS).elements().replace(PREFIX, prefix).replace(INPUT, node)
     return wrap(text, break_words=False)
 
 

@@ -10,8 +10,8 @@ _HOLD_REACH = 1e3
 def add_frequency_table(sheet: Sheet, table: FrequencyTable, source: str) -> Signal:
     """Adds a FREQ source, and gives its output."""
     name = sheet.new_name("s")
-    rows = [[sheet.value(value) for value in row] for row in _with_outside_rows(table)]
-    delay = table.delay and sheet.value(table.delay)
+    rows = list(map(tuple, _with_outside_rows(table)))
+    delay = table.delay or None
     sheet.add(
         "frequency_table", name=name, source=source, rows=rows, delay=delay, outside=table.outside
     )

@@ -11,7 +11,7 @@ from spicegen.emit import section_parts
 from spicegen.emit.bias_point import shift_off_dc
 from spicegen.emit.dialects import refusal
 from spicegen.emit.freq_source import add_frequency_table
-from spicegen.emit.sheet import Approximation, Drawing, Sensed, Sheet, Signal
+from spicegen.emit.sheet import Approximation, Bare, Drawing, Sensed, Sheet, Signal
 from spicegen.expr.nodes import Expr, S, Value, call, names_in, substitute
 from spicegen.filters import pade
 from spicegen.filters.section import Section
@@ -116,7 +116,7 @@ def _with_few_direct_blocks(stages: Sequence[Stage]) -> Sequence[Stage]:
 
 def _laplace(sheet: Sheet, factors: list[Value], titles: list[str], source: str) -> Signal:
     name = sheet.new_name("s")
-    texts = [sheet.printer.bare(factor) for factor in factors]
+    texts = [Bare(factor) for factor in factors]
     sheet.add("laplace", name=name, titles=titles, source=source, factors=texts)
     return Signal(name)
 
@@ -146,7 +146,7 @@ def add_delay(sheet: Sheet, delay: Delay, source: str) -> Signal:
 
 def _line(sheet: Sheet, time: Value, source: str) -> Signal:
     name = sheet.new_name("s")
-    sheet.add("line", name=name, source=source, time=sheet.value(time))
+    sheet.add("line", name=name, source=source, time=time)
     return Signal(name)
 
 

@@ -3,7 +3,7 @@
 import math
 
 from spicegen.base.units import hertz
-from spicegen.emit.sheet import Sheet, Signal
+from spicegen.emit.sheet import Bare, Sheet, Signal
 from spicegen.expr.nodes import Expr, S, Value, names_in, power
 from spicegen.filters.section import Section
 from spicegen.model.subcircuit.stability import RESOLVABLE_Q, q_of, section_poles
@@ -30,7 +30,7 @@ def add_plain(sheet: Sheet, section: Section, source: str) -> Signal:
     Every node but the top one is a 1 S integrator of the node above, and the top node's currents
     balance the denominator. So a numerator of any degree is a weighted sum of nodes.
     """
-    name, value, order = sheet.new_name("s"), sheet.value, section.order
+    name, order = sheet.new_name("s"), section.order
     count = max(order, len(section.numerator))
     suffixes = _NODE_SUFFIXES.get(order, ()) if section.is_proper else ()
     nodes = [f"{name}_{suffixes[k] if suffixes else f'x{k}'}" for k in range(count)]
@@ -38,18 +38,18 @@ def add_plain(sheet: Sheet, section: Section, source: str) -> Signal:
     drive: Value = 1.0
     if len(taps) == 1:
         drive, taps = taps[0].weight, [Signal(taps[0].node)]
-    capacitance = value(1.0 / section.omega)
+    capacitance = 1.0 / section.omega
     integrators = [(node, above, capacitance) for node, above in zip(nodes, nodes[1:])]
-    top_capacitance = count == order and value(section.denominator[order] / section.omega)
+    top_capacitance = count == order and section.denominator[order] / section.omega
     sheet.add(
         "plain_section",
         name=name,
         title=title_of(section),
         source=source,
-        drive=value(drive),
+        drive=drive,
         top=nodes[-1],
         top_capacitance=top_capacitance,
-        feedback=[(node, value(c)) for node, c in zip(nodes, section.denominator) if c != 0],
+        feedback=[(node, c) for node, c in zip(nodes, section.denominator) if c != 0],
         integrators=integrators[::-1],
     )
     if not section.is_proper:
@@ -65,7 +65,7 @@ def add_xfer(
     gain: Value = 1.0,
 ) -> Signal:
     """Without `initial` states, the block is given a true DC gain where the target lacks one."""
-    name, value = sheet.new_name("s"), sheet.value
+    name = sheet.new_name("s")
     numerator, denominator = section.numerator, section.denominator
     is_live = any(names_in(c) for c in (*numerator, *denominator))
     as_string = sheet.simetrix_form == "laplace" and not is_live
@@ -80,14 +80,14 @@ def add_xfer(
         name=name,
         title=title_of(section),
         source=source,
-        numerator=[value(c) for c in reversed(numerator)],
-        denominator=[value(c) for c in reversed(denominator)],
-        string=as_string and sheet.printer.bare(ratio(section._replace(omega=1.0))),
-        omega=value(section.omega),
-        gain=gain != 1 and value(gain),
-        initial=[value(state) for state in reversed(initial or (0.0,) * section.order)],
+        numerator=numerator[::-1],
+        denominator=denominator[::-1],
+        string=as_string and Bare(ratio(section._replace(omega=1.0))),
+        omega=section.omega,
+        gain=gain != 1 and gain,
+        initial=initial[::-1] or (0.0,) * section.order,
         is_initialised=bool(initial),
-        dc_gain=dc_gain != 0 and value(dc_gain),
+        dc_gain=dc_gain != 0 and dc_gain,
     )
     if sheet.dialect.xfer_lags and sheet.definitions.default(section.enabled):
         for pole in filter(None, section_poles(section, sheet.definitions)):

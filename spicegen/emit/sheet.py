@@ -1,23 +1,25 @@
-"""The netlist in the making: its parts in order, and what they mean for the user."""
+"""The netlist in the making: its blocks in order, and what they mean for the user.
+
+Nothing here is text yet. `printing` makes it so.
+"""
 
 from __future__ import annotations
 
 import math
-import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from spicegen.base.errors import Problem
 from spicegen.emit.dialects import Dialect
-from spicegen.emit.layout import WIDTH, render
-from spicegen.emit.printer import Printer
 from spicegen.expr.definitions import Definitions
-from spicegen.expr.nodes import Expr, Value, name
+from spicegen.expr.nodes import Value
 from spicegen.model.ports import GROUND
 from spicegen.model.subcircuit.stages import Custom
 
+# The share of a time constant by which a lagging block may lag, for an error near 1%.
 _SAFE_LAG = 0.008
 
 
@@ -52,23 +54,37 @@ class Approximation(NamedTuple):
     floor: float = 0.0
 
 
+class Block(NamedTuple):
+    """A template's name, and what to fill it with. Floats and expressions will be printed."""
+
+    template: str
+    values: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Bare:
+    """An expression to print without braces, since its template has its own."""
+
+    value: Value
+
+
 class Sheet:
     def __init__(
         self,
         dialect: Dialect,
         definitions: Definitions,
-        digits: int,
         *,
         prefix: str = "",
         simetrix_form: str = "coefficients",
     ) -> None:
         self.dialect, self.definitions, self.prefix = dialect, definitions, prefix
         self.simetrix_form = simetrix_form
-        self.printer = Printer(digits, dialect.function_names, dialect.is_portable)
-        self.value = self.printer.value
-        self.parts: list[str] = []
-        # The text of the subcircuits that this one calls, by name.
-        self.companions: dict[str, str] = {}
+        self.blocks: list[Block] = []
+        # The subcircuits that this one calls, by name.
+        self.companions: dict[str, Block] = {}
+        # The least digits that the numbers need.
+        self.digits = 0
+        # The templates and the features that the header's limits depend on.
         self.uses: set[str] = set()
         self.warnings: list[Problem] = []
         self.notes: list[str] = []
@@ -82,9 +98,9 @@ class Sheet:
         return _SAFE_LAG / self.lag_rate if self.lag_rate else math.inf
 
     def add(self, template: str, **values: object) -> None:
-        """Appends the target's template of that name, filled with the values."""
+        """Appends a block, for the target's template of that name."""
         self.uses.add(template)
-        self.parts.append(render(self.dialect.name, template, values))
+        self.blocks.append(Block(template, values))
 
     def new_name(self, stem: str) -> str:
         """The stem with its next number."""
@@ -102,10 +118,9 @@ class Sheet:
         count = len(terms) + (offset != 0)
         nodes = [name, *(f"{name}_{k}" for k in range(1, count)), GROUND]
         rows = [
-            (top, bottom, term, self.value(term.gain))
-            for top, bottom, term in zip(nodes, nodes[1:], terms)
+            (top, bottom, term, term.gain) for top, bottom, term in zip(nodes, nodes[1:], terms)
         ]
-        self.add("sum", rows=rows, last=nodes[-2], offset=offset != 0 and self.value(offset))
+        self.add("sum", rows=rows, last=nodes[-2], offset=offset != 0 and offset)
         return Signal(name)
 
     def add_signals(self, signals: Sequence[Signal], name: str = "") -> Signal:
@@ -114,41 +129,7 @@ class Sheet:
 
     def tie_loose_ends(self, nodes: Iterable[str], outputs: Sequence[Signal]) -> None:
         """Loads those of the nodes that only one element touches, which PSpice would refuse."""
-        fields = re.sub(r"(?m)^\*.*|^\S+|\{(?!V\()[^}]*\}", "", "".join(self.parts))
-        counts = Counter([*re.findall(r"\w+", fields), *(signal.node for signal in outputs)])
-        if loose := [node for node in dict.fromkeys(nodes) if counts[node] == 1]:
-            self.add("loose_ends", nodes=loose)
-
-    def parameter_lines(self) -> str:
-        """A .PARAM line for each named value."""
-        entries = [line for entry in self.definitions.entries for line in self._defining(*entry)]
-        return render(self.dialect.name, "parameters", {"entries": entries}) if entries else ""
-
-    def _defining(self, label: str, value: Value) -> list[tuple[str, str]]:
-        """Names and texts. The parts of a value that is too long for a line get lines too."""
-        text, room = self.value(value), max(WIDTH - len(f".PARAM {label}_00={{}}"), WIDTH // 2)
-        if len(text) <= room or self.dialect.continues_parameters:
-            return [(label, text)]
-        lines: list[tuple[str, str]] = []
-
-        def length(part: Value) -> int:
-            return len(self.printer.bare(part)) if isinstance(part, Expr) and part.args else 0
-
-        def shortened(part: Value) -> Value:
-            if not isinstance(part, Expr) or length(part) <= room:
-                return part
-            args = list(map(shortened, part.args))
-            while length(whole := Expr(part.kind, tuple(args), part.label)) > room:
-                index = max(range(len(args)), key=lambda k: length(args[k]))
-                if not length(args[index]):
-                    break
-                helper = self.definitions.unused(f"{label}_{len(lines) + 1}")
-                lines.append((helper, self.value(args[index])))
-                args[index] = name(helper)
-            return whole
-
-        last = self.value(shortened(value))
-        return [*lines, (label, last)]
+        self.add("loose_ends", nodes=list(nodes), outputs=[signal.node for signal in outputs])
 
 
 class Drawing(Custom, ABC):

@@ -1,4 +1,4 @@
-"""Whole subcircuits, and whole files."""
+"""Whole subcircuits, and whole files. `render_model` is a model's whole way to its text."""
 
 import math
 import os
@@ -10,12 +10,15 @@ from typing import NamedTuple
 from spicegen.base.errors import Collector, NameClash, Problem, located, quoted
 from spicegen.base.units import engineering, hertz
 from spicegen.emit.dialects import DIALECTS, Dialect, refusal
-from spicegen.emit.layout import comment_text, render, wrap
 from spicegen.emit.lowering import lower
-from spicegen.emit.sheet import Approximation, Sensed, Sheet, Signal
+from spicegen.emit.printing import SheetPrinter
+from spicegen.emit.sheet import Approximation, Block, Sensed, Sheet, Signal
+from spicegen.emit.templates import render
+from spicegen.emit.wrapping import comment_text, wrap
 from spicegen.model.ports import GROUND, port_pins
 from spicegen.model.protocol import Model
 from spicegen.model.subcircuit.build import build_subcircuit
+from spicegen.model.subcircuit.stages import Subcircuit
 
 
 class Netlist(NamedTuple):
@@ -68,36 +71,44 @@ def _include(file: Path, target: str, folder: Path, model: Model) -> str:
 
 
 def render_model(model: Model, target: str) -> Netlist:
-    """One subcircuit with its header."""
+    """One subcircuit with its header: stages, then blocks, then text, then lines that fit."""
     dialect = DIALECTS[target]
     subcircuit = build_subcircuit(model, name_numbers=dialect.sections == "laplace")
-    sheet = Sheet(
-        dialect, subcircuit.definitions, subcircuit.digits, simetrix_form=model.simetrix_form
-    )
     with located(model.where):
-        if model.traits.terminals:
-            lower(sheet, subcircuit.body, Signal(model.pins[0]))
-        else:
-            _add_output(sheet, model, lower(sheet, subcircuit.body, _add_input(sheet, model)))
-        step = sheet.safe_step < math.inf and engineering(sheet.safe_step, "s", 2)
-        body = sheet.parameter_lines() + "".join(sheet.parts)
-        uses = sheet.uses | sheet.printer.functions_used
-        values = {
-            "name": model.name,
-            "notes": map(comment_text, [*subcircuit.notes, *sheet.notes, *_pade_notes(sheet)]),
-            "limits": render(target, "limits", {"uses": uses, "step": step}),
-            "pins": subcircuit.pins,
-            "parameters": [(name, sheet.value(v)) for name, v in subcircuit.parameters.items()],
-            "body": body,
-        }
-    _refuse_keywords(model, dialect, body)
+        sheet = _lowered(model, subcircuit, dialect)
+        text = _printed(model, subcircuit, sheet)
     text = wrap(
-        "\n".join([render(target, "subcircuit", values), *sheet.companions.values()]),
-        break_words=dialect.breaks_expressions,
-        break_parameters=dialect.continues_parameters,
+        text, break_words=dialect.breaks_expressions, break_parameters=dialect.continues_parameters
     )
     warnings = subcircuit.warnings + [warning.at(model.where) for warning in sheet.warnings]
     return Netlist(text, warnings, sheet.approximations, sheet.safe_step, tuple(sheet.companions))
+
+
+def _lowered(model: Model, subcircuit: Subcircuit, dialect: Dialect) -> Sheet:
+    """The blocks that this target has for the stages, between the model's pins."""
+    sheet = Sheet(dialect, subcircuit.definitions, simetrix_form=model.simetrix_form)
+    if model.traits.terminals:
+        lower(sheet, subcircuit.body, Signal(model.pins[0]))
+    else:
+        _add_output(sheet, model, lower(sheet, subcircuit.body, _add_input(sheet, model)))
+    return sheet
+
+
+def _printed(model: Model, subcircuit: Subcircuit, sheet: Sheet) -> str:
+    printer = SheetPrinter(sheet, subcircuit.digits)
+    body = printer.parameters() + printer.elements()
+    _refuse_keywords(model, sheet.dialect, body)
+    step = sheet.safe_step < math.inf and engineering(sheet.safe_step, "s", 2)
+    limits = {"uses": sheet.uses | printer.printer.functions_used, "step": step}
+    whole = {
+        "name": model.name,
+        "notes": map(comment_text, [*subcircuit.notes, *sheet.notes, *_pade_notes(sheet)]),
+        "limits": printer.block(Block("limits", limits)),
+        "pins": subcircuit.pins,
+        "parameters": list(subcircuit.parameters.items()),
+        "body": body,
+    }
+    return "\n".join(map(printer.block, [Block("subcircuit", whole), *sheet.companions.values()]))
 
 
 def _refuse_keywords(model: Model, dialect: Dialect, body: str) -> None:
@@ -138,5 +149,5 @@ def _add_output(sheet: Sheet, model: Model, signal: Signal) -> None:
         plus=plus,
         minus=minus,
         source=signal.node,
-        gain=sheet.value(signal.weight),
+        gain=signal.weight,
     )

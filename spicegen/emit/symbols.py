@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from spicegen.base.errors import NameClash
-from spicegen.emit.layout import comment_text, render
+from spicegen.emit.templates import render
+from spicegen.emit.wrapping import comment_text
 from spicegen.model.protocol import Model
 
 # The targets that each editor's simulator runs, the best first.

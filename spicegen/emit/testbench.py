@@ -2,8 +2,8 @@
 
 import re
 
-from spicegen.emit.layout import render
 from spicegen.emit.subcircuits import render_model
+from spicegen.emit.templates import render
 from spicegen.model.ports import GROUND
 from spicegen.model.protocol import Model
 from spicegen.model.step import settling_time

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from spicegen.base.units import to_digits
-from spicegen.emit.layout import comment_text, render
+from spicegen.emit.templates import render
+from spicegen.emit.wrapping import comment_text
 from spicegen.fitting.scattering import Scattering
 from spicegen.model.protocol import Model
 from spicegen.numerics.search import log_spaced

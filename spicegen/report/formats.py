@@ -6,7 +6,7 @@ import json
 from collections.abc import Callable, Sequence
 
 from spicegen.base.units import aligned, to_digits
-from spicegen.emit.layout import comment_text
+from spicegen.emit.wrapping import comment_text
 from spicegen.model.tabular import PROTOTYPE, PROTOTYPE_COLUMNS, Cell, Table
 from spicegen.report.listing import Report
 

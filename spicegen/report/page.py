@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from spicegen.base.errors import Problem, Problems, located
 from spicegen.base.workers import in_parallel
-from spicegen.emit.layout import render
 from spicegen.emit.subcircuits import render_library
+from spicegen.emit.templates import render
 from spicegen.model.protocol import Model
 from spicegen.model.spec_file import SpecFile
 from spicegen.parts.monte_carlo import estimate

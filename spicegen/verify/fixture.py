@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from spicegen.emit.layout import render
+from spicegen.emit.templates import render
 from spicegen.model.protocol import Model
 
 Parameters = Mapping[str, float]

@@ -12,7 +12,7 @@ import numpy as np
 
 from spicegen.base.arrays import Complexes
 from spicegen.base.errors import Problem
-from spicegen.emit.layout import render
+from spicegen.emit.templates import render
 
 INSTALL_HINT = (
     "install it with `apt-get install ngspice` or `brew install ngspice`, or on Windows put the "

@@ -9,7 +9,7 @@ import numpy as np
 
 from spicegen.base.arrays import Complexes, Reals
 from spicegen.base.units import hertz
-from spicegen.emit.layout import render
+from spicegen.emit.templates import render
 from spicegen.fitting.rational_network import largest_singular_values
 from spicegen.fitting.scattering import entry_name
 from spicegen.model.features import Features

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from spicegen.base.units import aligned
-from spicegen.emit.layout import comment_text
+from spicegen.emit.wrapping import comment_text
 
 
 class Outcome(NamedTuple):

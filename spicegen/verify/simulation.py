@@ -8,7 +8,7 @@ import numpy as np
 
 from spicegen.base.arrays import Complexes
 from spicegen.base.errors import Location, Problem, located
-from spicegen.emit.layout import render
+from spicegen.emit.templates import render
 from spicegen.model.board import Vendor
 from spicegen.model.protocol import Model
 from spicegen.netlist.condensation import state_nodes

@@ -11,7 +11,7 @@ import numpy as np
 
 from spicegen.base.errors import Problem
 from spicegen.base.units import engineering, hertz
-from spicegen.emit.layout import render
+from spicegen.emit.templates import render
 from spicegen.model.protocol import Model
 from spicegen.model.step import EDGE_DELAY, settling_time, step_response
 from spicegen.netlist.library import Library

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from spicegen.emit.layout import render
-from spicegen.emit.sheet import Drawing, Sheet, Signal
+from spicegen.emit.sheet import Block, Drawing, Sheet, Signal
+from spicegen.emit.templates import render
 from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.opamp import OpAmp
 from spicegen.model.ports import GROUND
@@ -18,7 +18,7 @@ class CascadeDrawing(Drawing):
     opamp_name: str
 
     def add_to(self, sheet: Sheet, source: str) -> Signal:
-        opamp, name, target = self.cascade.opamp, self.opamp_name, sheet.dialect.name
+        opamp, name = self.cascade.opamp, self.opamp_name
         for panel in self.cascade.panels:
             parts = (part for group in panel.parts.values() for part in group)
             add_parts(
@@ -38,7 +38,7 @@ class CascadeDrawing(Drawing):
                 for k, pin in enumerate(vendor.pins)
             ]
             values = {"name": name, "vendor": vendor.name, "pins": pins, "supplies": supplies}
-            sheet.companions[name] = render(target, "vendor_opamp", values)
+            sheet.companions[name] = Block("vendor_opamp", values)
         else:
             sheet.companions[name] = _one_pole(
                 opamp, name, ("plus", "minus", "out"), f"The op-amp: {opamp}"
@@ -53,10 +53,10 @@ def stand_in(opamp: OpAmp) -> str:
         pin if pin in ("plus", "minus", "out") else f"pin{k}"
         for k, pin in enumerate(opamp.vendor.pins)
     ]
-    return _one_pole(opamp, opamp.vendor.name, pins, "")
+    return render("common", *_one_pole(opamp, opamp.vendor.name, pins, ""))
 
 
-def _one_pole(opamp: OpAmp, name: str, pins: Sequence[str], remark: str) -> str:
+def _one_pole(opamp: OpAmp, name: str, pins: Sequence[str], remark: str) -> Block:
     numbers = {"gain": opamp.gain, "capacitance": 1 / (math.tau * opamp.gbw), "rout": opamp.rout}
-    texts = {key: value and f"{value:.12g}" for key, value in numbers.items()}
-    return render("common", "opamp", {"name": name, "pins": pins, "remark": remark, **texts})
+    texts = {key: f"{value:.12g}" if value else "" for key, value in numbers.items()}
+    return Block("opamp", {"name": name, "pins": pins, "remark": remark, **texts})

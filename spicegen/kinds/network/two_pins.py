@@ -34,7 +34,7 @@ class TwoPins(Drawing):
         node, weight = lower(sheet, self.stage, Signal("current"))
         # Any resistance would do. A power of ten near the impedance loses no digits.
         ohms = 10.0 ** round(math.log10(self.ohms))
-        gain, siemens = sheet.value(weight / ohms), sheet.value(1 / ohms)
+        gain, siemens = weight / ohms, 1 / ohms
         p, n = self.pins
         sheet.add("two_pin", p=p, n=n, what=self.what, node=node, gain=gain, siemens=siemens)
         return Signal(source)
@@ -57,12 +57,10 @@ class FittedPart(Drawing):
         farads = float(model.blocking.capacitance.sum())
         for name, value in (("capacitor", farads), ("coil", float(model.inductance[0, 0]))):
             if value:
-                parts[name] = {"plus": node, "minus": f"after_{name}", "value": sheet.value(value)}
+                parts[name] = (node, f"after_{name}", value)
                 node = f"after_{name}"
-        through = self.through_ohms and sheet.value(1 / self.through_ohms)
-        sheet.add(
-            "series_parts", leak=sheet.value(1 / model.blocking.leak), through=through, **parts
-        )
+        through = 1 / self.through_ohms if self.through_ohms else None
+        sheet.add("series_parts", leak=1 / model.blocking.leak, through=through, **parts)
         sizes = np.abs(model.lossy.at(self.fit.rows.omegas))
         ohms = max(float(np.median(sizes)), 1e-6 * float(np.median(self.fit.rows.magnitude)))
         what = "the rest of Z(s)" if any(parts.values()) else "Z(s)"

@@ -10,7 +10,6 @@ from itertools import combinations, product
 import numpy as np
 
 from spicegen.base.arrays import Reals
-from spicegen.emit.printer import Printer
 from spicegen.emit.sheet import Drawing, Sheet, Signal
 from spicegen.fitting.impedance.model import Blocking
 from spicegen.fitting.network.forms import ImpedanceForm, WaveForm
@@ -18,7 +17,7 @@ from spicegen.fitting.rational_network import RationalNetwork
 from spicegen.fitting.vector_fit import state_space
 
 # Residues can be large and cancel, and passivity must survive their rounding.
-_text = Printer(15, {}).value
+_DIGITS = 15
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,7 @@ class PortCircuit(Drawing):
 
     def add_to(self, sheet: Sheet, source: str) -> Signal:
         form, rational = self.form, self.form.rational
+        sheet.digits = _DIGITS
         returns = _add_blocking(sheet, form.blocking)
         if isinstance(form, ImpedanceForm):
             # Any resistance would do. A power of ten near the impedances loses no digits.
@@ -37,14 +37,13 @@ class PortCircuit(Drawing):
         for index, reference in enumerate(form.references):
             port, minus = index + 1, returns.get(index, "ref")
             direct = enumerate(rational.residues[-1, index].tolist(), 1)
-            taps = [(f"a{other}", _text(gain)) for other, gain in direct if gain]
+            taps = [(f"a{other}", gain) for other, gain in direct if gain]
             if isinstance(form, ImpedanceForm):
-                sheet.add("z_port", port=port, minus=minus, taps=taps, siemens=_text(1 / ohms))
+                sheet.add("z_port", port=port, minus=minus, taps=taps, siemens=1 / ohms)
                 continue
             root = math.sqrt(reference)
             numbers = {"conductance": 1 / reference, "feed": 2 / root, "sense": 1 / root}
-            texts = {name: _text(number) for name, number in numbers.items()}
-            sheet.add("port", port=port, minus=minus, taps=taps, **texts)
+            sheet.add("port", port=port, minus=minus, taps=taps, **numbers)
         if isinstance(form, ImpedanceForm):
             _add_coils(sheet, form.fit.model.inductance / ohms)
         _add_states(sheet, rational, "current" if isinstance(form, ImpedanceForm) else "wave")
@@ -62,8 +61,8 @@ def _add_blocking(sheet: Sheet, blocking: Blocking) -> dict[int, str]:
         sheet.add(
             "blocking",
             nodes=nodes,
-            capacitors=[(*ends, _text(float(farads))) for *ends, farads in capacitors if farads],
-            siemens=_text(1 / blocking.leak),
+            capacitors=[(*ends, float(farads)) for *ends, farads in capacitors if farads],
+            siemens=1 / blocking.leak,
         )
     return {port: node for node, ports in zip(nodes, blocking.conductors) for port in ports}
 
@@ -72,8 +71,8 @@ def _add_coils(sheet: Sheet, inductance: Reals) -> None:
     """Each port's own coil carries its current, and its voltage also gives the mutual ones."""
     for port, column in enumerate(inductance.T.tolist(), 1):
         if own := column[port - 1]:
-            outputs = [(f"b{other}", _text(value / own)) for other, value in enumerate(column, 1)]
-            sheet.add("port_coil", port=port, henries=_text(own), outputs=outputs)
+            outputs = [(f"b{other}", value / own) for other, value in enumerate(column, 1)]
+            sheet.add("port_coil", port=port, henries=own, outputs=outputs)
 
 
 def _add_states(sheet: Sheet, model: RationalNetwork, incoming: str) -> None:
@@ -92,7 +91,7 @@ def _add_states(sheet: Sheet, model: RationalNetwork, incoming: str) -> None:
             "state",
             title=f"The states of the {incoming} into port {port}" * (index == 0),
             node=f"x{port}_{index + 1}",
-            capacitance=_text(1 / size),
-            inputs=[(node, _text(float(gain))) for node, gain in inputs],
-            outputs=[(f"b{other}", _text(float(gain))) for other, gain in outputs if gain],
+            capacitance=1 / size,
+            inputs=[(node, float(gain)) for node, gain in inputs],
+            outputs=[(f"b{other}", float(gain)) for other, gain in outputs if gain],
         )

@@ -44,7 +44,7 @@ def _off_resistance(sheet: Sheet, on: Value, wanted: Value) -> Value:
 
 
 def _add_switched(sheet: Sheet, circuit: Circuit, source: str) -> Signal:
-    value, period = sheet.value, 1.0 / circuit.clock
+    period = 1.0 / circuit.clock
     scale = _capacitor_scale(sheet, circuit)
     sizes = [scale * sheet.definitions.default(capacitor.value) for capacitor in circuit.capacitors]
     duty = sheet.definitions.default(circuit.duty)
@@ -57,15 +57,13 @@ def _add_switched(sheet: Sheet, circuit: Circuit, source: str) -> Signal:
         start = 0.0 if index == 1 else circuit.duty * period
         length = circuit.share_of_period(index) * period
         times = (start + _GAP * length, CLOCK_EDGE * length, (1 - _GAP - 2 * CLOCK_EDGE) * length)
-        clocks.append((index, *map(value, times)))
+        clocks.append((index, *times))
     on = to_digits(min(duty, 1 - duty) / _SETTLINGS / sum(sizes), 2) * period
     off = to_digits(_LEAK_PERIODS / min(sizes), 2) * period
-    sheet.add("clocks", clocks=clocks, period=value(period))
-    sheet.add("switch_model", on=value(on), off=value(_off_resistance(sheet, on, off)))
+    sheet.add("clocks", clocks=clocks, period=period)
+    sheet.add("switch_model", on=on, off=_off_resistance(sheet, on, off))
     if circuit.input_phase:
-        sheet.add(
-            "sample_and_hold", source=source, phase=circuit.input_phase, size=value(min(sizes))
-        )
+        sheet.add("sample_and_hold", source=source, phase=circuit.input_phase, size=min(sizes))
         source = "held"
     sheet.add("comment", text="The circuit")
     for name, share in circuit.inputs().items():
@@ -78,13 +76,11 @@ def _add_switched(sheet: Sheet, circuit: Circuit, source: str) -> Signal:
     driven = sources(circuit)
     sheet.add(
         "switched_circuit",
-        capacitors=[
-            (c.name, node(c.a), node(c.b), value(scale * c.value)) for c in circuit.capacitors
-        ],
+        capacitors=[(c.name, node(c.a), node(c.b), scale * c.value) for c in circuit.capacitors],
         switches=[(s.name, node(s.a), node(s.b), s.phase) for s in circuit.switches],
         free_nodes=[node(name) for name in circuit.nodes() if name not in driven],
-        stray=value(_STRAY * min(sizes)),
-        leak=value(10 * off),
+        stray=_STRAY * min(sizes),
+        leak=10 * off,
     )
     outputs = [Signal(node(name), sign) for name, sign in circuit.outputs().items()]
     sheet.tie_loose_ends([*map(node, driven), *(f"clock{index}" for index in PHASES)], outputs)

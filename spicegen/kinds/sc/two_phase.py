@@ -110,6 +110,6 @@ def add_capacitor(
             name=label,
             a=plates[0],
             b=plates[1],
-            conductance=sheet.value(conductance),
+            conductance=conductance,
             memory=memory if memory[0] != memory[1] else None,
         )

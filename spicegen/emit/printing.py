@@ -1,0 +1,87 @@
+"""A sheet as text: each block's numbers are printed, and fill the target's template."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from typing import Any
+
+from spicegen.emit.sheet import Bare, Block, Sheet
+from spicegen.emit.templates import render
+from spicegen.emit.values import Printer
+from spicegen.emit.wrapping import WIDTH
+from spicegen.expr.nodes import Expr, Value, name
+
+# What is no node on a line: a comment, the element's name, and an expression other than {V(...)}.
+_NOT_NODES = re.compile(r"(?m)^\*.*|^\S+|\{(?!V\()[^}]*\}")
+
+
+class SheetPrinter:
+    def __init__(self, sheet: Sheet, digits: int) -> None:
+        self.sheet, self.dialect = sheet, sheet.dialect
+        self.printer = Printer(
+            max(digits, sheet.digits), self.dialect.function_names, self.dialect.is_portable
+        )
+
+    def block(self, block: Block) -> str:
+        values = {key: self._printed(value) for key, value in block.values.items()}
+        return render(self.dialect.name, block.template, values)
+
+    def _printed(self, value: Any) -> Any:
+        if type(value) is str:
+            return value
+        if isinstance(value, (float, Expr)):
+            return self.printer.value(value)
+        if type(value) in (list, tuple):
+            return [self._printed(item) for item in value]
+        return self.printer.bare(value.value) if isinstance(value, Bare) else value
+
+    def elements(self) -> str:
+        """Every block's lines, in order."""
+        texts: list[str] = []
+        for block in self.sheet.blocks:
+            if block.template != "loose_ends":
+                texts.append(self.block(block))
+            elif loose := _touched_once(block, "".join(texts)):
+                texts.append(self.block(block._replace(values={"nodes": loose})))
+        return "".join(texts)
+
+    def parameters(self) -> str:
+        """A .PARAM line for each named value."""
+        named = self.sheet.definitions.entries
+        entries = [line for label, value in named for line in self._defining(label, value)]
+        return self.block(Block("parameters", {"entries": entries})) if entries else ""
+
+    def _defining(self, label: str, value: Value) -> list[tuple[str, str]]:
+        """Names and texts. The parts of a value that is too long for a line get lines too."""
+        text, room = (
+            self.printer.value(value),
+            max(WIDTH - len(f".PARAM {label}_00={{}}"), WIDTH // 2),
+        )
+        if len(text) <= room or self.dialect.continues_parameters:
+            return [(label, text)]
+        lines: list[tuple[str, str]] = []
+
+        def length(part: Value) -> int:
+            return len(self.printer.bare(part)) if isinstance(part, Expr) and part.args else 0
+
+        def shortened(part: Value) -> Value:
+            if not isinstance(part, Expr) or length(part) <= room:
+                return part
+            args = list(map(shortened, part.args))
+            while length(whole := Expr(part.kind, tuple(args), part.label)) > room:
+                index = max(range(len(args)), key=lambda k: length(args[k]))
+                if not length(args[index]):
+                    break
+                helper = self.sheet.definitions.unused(f"{label}_{len(lines) + 1}")
+                lines.append((helper, self.printer.value(args[index])))
+                args[index] = name(helper)
+            return whole
+
+        last = self.printer.value(shortened(value))
+        return [*lines, (label, last)]
+
+
+def _touched_once(loose_ends: Block, text: str) -> list[str]:
+    counts = Counter([*re.findall(r"\w+", _NOT_NODES.sub("", text)), *loose_ends.values["outputs"]])
+    return [node for node in dict.fromkeys(loose_ends.values["nodes"]) if counts[node] == 1]

@@ -15,32 +15,8 @@ from spicegen.base.units import percent, to_digits
 from spicegen.spec.fields import Key
 from spicegen.spec.value_types import bounded, scalar, squeezed
 
-_E24 = (
-    10,
-    11,
-    12,
-    13,
-    15,
-    16,
-    18,
-    20,
-    22,
-    24,
-    27,
-    30,
-    33,
-    36,
-    39,
-    43,
-    47,
-    51,
-    56,
-    62,
-    68,
-    75,
-    82,
-    91,
-)
+_E24: tuple[int, ...] = (10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30)
+_E24 += (33, 36, 39, 43, 47, 51, 56, 62, 68, 75, 82, 91)
 # The standard has 920 where its own rule gives 919.
 _E192 = tuple(round(100 * 10 ** (k / 192)) + (k == 185) for k in range(192))
 SERIES = {f"E{24 // step}": tuple(10 * v for v in _E24[::step]) for step in (4, 2, 1)}

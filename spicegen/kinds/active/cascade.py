@@ -14,7 +14,7 @@ import numpy as np
 from spicegen.base.arrays import Complexes, Reals
 from spicegen.base.units import to_digits
 from spicegen.filters.fixed_section import FixedSection
-from spicegen.kinds.active.search.candidates import Supplies, achieved, equations_of
+from spicegen.kinds.active.search.candidates import Supplies, achieved
 from spicegen.kinds.active.search.synthesis import Design, Stage
 from spicegen.kinds.active.stages.equations import power_at, value_at
 from spicegen.kinds.active.stages.topology import shape_of
@@ -42,7 +42,7 @@ class Cascade(BuiltToGoal):
         self.supplies, self.opamp = supplies, supplies.opamp
         self.sign = math.prod(stage.topology.sign for stage in self.stages)
         self.equations = [
-            equations_of(stage.topology, stage.totals, self.opamp) for stage in self.stages
+            stage.topology.equations(stage.totals, self.opamp) for stage in self.stages
         ]
         self._nominal = [self._solved(stage, stage.totals) for stage in self.stages]
 
@@ -77,9 +77,9 @@ class Cascade(BuiltToGoal):
             yield Part(f"{letter}{counts[letter]}", ends, value, stock.tolerance)
 
     def _solved(self, stage: Stage, values: Mapping[str, Any]) -> _Solved:
-        open_, loaded = equations_of(stage.topology, values, self.opamp), None
+        open_, loaded = stage.topology.equations(values, self.opamp), None
         if self.opamp.rout:
-            other = equations_of(stage.topology, values, self.opamp, 1.0)
+            other = stage.topology.equations(values, self.opamp, 1.0)
             loaded = other.denominator, open_.input_current(), other.input_current()
         return _Solved(stage.topology.omega, open_.numerator(), open_.denominator, loaded)
 

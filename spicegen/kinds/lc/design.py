@@ -22,7 +22,8 @@ from spicegen.filters.darlington import (
 from spicegen.filters.definition import Filter
 from spicegen.filters.responses import RESPONSES
 from spicegen.kinds.lc.branches import Builder, Network
-from spicegen.kinds.lc.choice import Chooser, stock_values
+from spicegen.kinds.lc.choice import stock_values
+from spicegen.kinds.lc.fit import LadderFit
 from spicegen.kinds.lc.structures import coupled, ladder, usual_coil
 from spicegen.parts.goal import Goal, decibels_of
 from spicegen.parts.stock import EXACT, Stock
@@ -91,7 +92,7 @@ def elements_of(design: Filter, request: Request, goal: Goal) -> Elements:
         # The formulas hold at the centre only, and leave the passband tilted.
         grid = goal.grid(2)
         grid = grid._replace(weights=np.where(grid.weights == 1, 1.0, 0.0))
-        exact = Chooser(lossless, grid, decibels_of(goal.response(grid.frequencies))).tuned(
+        exact = LadderFit(lossless, grid, decibels_of(goal.response(grid.frequencies))).tuned(
             exact, ~is_coil
         )
     stocks = [request.inductors if coil else request.capacitors for coil in is_coil]

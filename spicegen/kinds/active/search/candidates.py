@@ -1,10 +1,13 @@
-"""Many sets of values for one stage, each corrected for the op-amp and given a penalty."""
+"""Many sets of values for one stage, each corrected for the op-amp and given a penalty.
+
+Capacitors come in few values, so they are drawn at random from stock, and the topology's formulas
+give the resistors for each draw. The formulas take the op-amp as ideal, so a fixed-point iteration
+predistorts what they aim for.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +15,23 @@ import numpy as np
 from spicegen.base.arrays import Reals
 from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.opamp import OpAmp
-from spicegen.kinds.active.stages.equations import Equations, Nodes, lowest_factor
+from spicegen.kinds.active.stages.equations import Equations, lowest_factor
 from spicegen.kinds.active.stages.topology import PREFERRED_OHMS, Aim, Draws, Topology, Values
-from spicegen.model.sketch import Sketch
 from spicegen.parts.stock import Stock
 
-_CORRECTIONS = 14
-# Below these, a board's strays and an op-amp's drive begin to count. Above, film capacitors are
-# rare.
+# The iteration ends after so many rounds, or once every coefficient is this close.
+_CORRECTIONS, _CONVERGED = 14, 1e-7
+# A topology with fewer draws than this also tries the second nearest resistors.
+_FEW_DRAWS = 10_000
+# By how much a coefficient may miss: with exact resistors, and with stock ones, plus some steps.
+_MISS_IF_EXACT, _MISS, _STEPS_MISSED = 0.01, 0.05, 3
+# Below these, a board's strays and an op-amp's drive begin to count.
+# Above, film capacitors are rare.
 _SMALL_FARADS, _LARGE_FARADS, _SMALL_OHMS = 100e-12, 1e-6, 1e3
+# Penalties, each for a factor of e: in the sensitivity of Q, in a correction that rests on the
+# op-amp's data, in the resistors' distance from the preferred value, in a spread of values, and in
+# a capacitor that is too large. A value that is too small costs 1.
+_FOR_STRAIN, _FOR_RELIANCE, _FOR_LEVEL, _FOR_SPREAD, _FOR_BULK = 2, 10, 0.3, 0.2, 0.5
 
 
 class Supplies(NamedTuple):
@@ -43,19 +54,6 @@ class Candidates(NamedTuple):
         )
 
 
-def equations_of(
-    topology: Topology, values: Mapping[str, Any], opamp: OpAmp, load: float = 0.0
-) -> Equations:
-    return Equations(
-        _nodes(topology.sketch, frozenset(values)), values, opamp, topology.omega, load
-    )
-
-
-@cache
-def _nodes(drawn: Sketch, names: frozenset[str]) -> Nodes:
-    return drawn.only(names).nodes()
-
-
 def achieved(topology: Topology, equations: Equations) -> Aim:
     """The stage's polynomials without the roots that the op-amps add."""
     wanted, denominator = topology.factor, equations.denominator
@@ -73,36 +71,40 @@ def candidates(
     """Of `count` draws, those in range. A trial leaves the resistors that it solves for exact."""
     resistors, capacitors, opamp = supplies
     draws = Draws(count, resistors, capacitors, topology.omega)
+
+    def from_stock(ohms: Reals) -> Reals:
+        """Now and then the other neighbour, whose error another part may cancel."""
+        reach = resistors.step * (topology.draws < _FEW_DRAWS) / 2
+        return resistors.nearest(ohms * draws.between(1 / math.e, math.e) ** reach)
+
     with np.errstate(all="ignore"):
         free = topology.start(draws)
         aim = _corrected(topology, wanted, free, opamp)
-
-        def pick(ohms: Reals) -> Reals:
-            if is_trial:
-                return ohms
-            # Now and then the other neighbour, whose error another part may cancel.
-            dither = draws.between(1 / math.e, math.e) ** (
-                resistors.step * (topology.draws < 10_000) / 2
-            )
-            return resistors.nearest(ohms * dither)
-
-        values = _parts(free | topology.finish(free, aim, pick))
-        poles = achieved(topology, equations_of(topology, values, opamp)).denominator
-        is_good = np.ones(draws.count, dtype=bool)
+        values = _parts(free | topology.finish(free, aim, _exact if is_trial else from_stock))
+        built = achieved(topology, topology.equations(values, opamp)).denominator
+        most_miss = _MISS_IF_EXACT if is_trial else _MISS + _STEPS_MISSED * resistors.step
+        is_good = np.ones(count, dtype=bool)
         for name, value in values.items():
             is_good &= (resistors if name[0] == "R" else capacitors).holds(value)
-        reliance = np.zeros(draws.count)
-        for found, aimed, goal in zip(poles[1:], aim.denominator[1:], wanted.denominator[1:]):
-            is_good &= np.abs(np.log(found / goal)) < (
-                0.01 if is_trial else 0.05 + 3 * resistors.step
-            )
+        reliance = np.zeros(count)
+        for found, aimed, goal in zip(built[1:], aim.denominator[1:], wanted.denominator[1:]):
+            is_good &= np.abs(np.log(found / goal)) < most_miss
             reliance = reliance + np.abs(np.log(aimed / goal))
-        penalties = _penalties(values) + 2 * np.log(topology.strain(values)) + 10 * reliance
-    good = Candidates(values, np.round(penalties, 6)).at(is_good & np.isfinite(penalties))
-    rows = np.array(list(good.values.values())).T.tolist()
-    return good.at(
-        np.array(list({tuple(row): k for k, row in enumerate(rows)}.values()), dtype=int)
+        strain = np.log(topology.strain(values))
+        penalties = _penalties(values) + _FOR_STRAIN * strain + _FOR_RELIANCE * reliance
+    return _distinct(
+        Candidates(values, np.round(penalties, 6)).at(is_good & np.isfinite(penalties))
     )
+
+
+def _exact(ohms: Reals) -> Reals:
+    return ohms
+
+
+def _distinct(found: Candidates) -> Candidates:
+    rows = np.array(list(found.values.values())).T.tolist()
+    index_of = {tuple(row): index for index, row in enumerate(rows)}
+    return found.at(np.array(list(index_of.values()), dtype=int))
 
 
 def _parts(values: Values) -> Values:
@@ -113,14 +115,14 @@ def _corrected(topology: Topology, wanted: FixedSection, free: Values, opamp: Op
     """What to design for, so that the op-amp's lag and finite gain bring it to what is wanted."""
     aim = Aim(list(wanted.numerator), list(wanted.denominator))
     for _ in range(0 if opamp.is_ideal else _CORRECTIONS):
-        values = _parts(free | topology.finish(free, aim, lambda ohms: ohms))
-        found = achieved(topology, equations_of(topology, values, opamp))
+        values = _parts(free | topology.finish(free, aim, _exact))
+        found = achieved(topology, topology.equations(values, opamp))
         misses = [goal - value for goal, value in zip(wanted.denominator, found.denominator)]
         aim = Aim(list(aim.numerator), [a + miss for a, miss in zip(aim.denominator, misses)])
         for k in topology.powers:
             miss = wanted.numerator[k] - found.numerator[k]
             aim.numerator[k] = aim.numerator[k] + np.nan_to_num(miss, posinf=0, neginf=0)
-        if not any((np.abs(miss) > 1e-7).any() for miss in misses[1:]) and wanted.order:
+        if not any((np.abs(miss) > _CONVERGED).any() for miss in misses[1:]) and wanted.order:
             break
     return aim
 
@@ -128,10 +130,11 @@ def _corrected(topology: Topology, wanted: FixedSection, free: Values, opamp: Op
 def _penalties(values: Values) -> Reals:
     """For a spread of values, for noise, and for values at which real parts are poor."""
     ohms = np.log([value for name, value in values.items() if name[0] == "R"])
-    total: Reals = 0.3 * np.square(ohms - math.log(PREFERRED_OHMS)).mean(axis=0)
-    total += 0.2 * np.ptp(ohms, axis=0) + np.maximum(math.log(_SMALL_OHMS) - ohms.min(axis=0), 0)
+    total: Reals = _FOR_LEVEL * np.square(ohms - math.log(PREFERRED_OHMS)).mean(axis=0)
+    too_small = np.maximum(math.log(_SMALL_OHMS) - ohms.min(axis=0), 0)
+    total += _FOR_SPREAD * np.ptp(ohms, axis=0) + too_small
     if farads := [np.log(value) for name, value in values.items() if name[0] == "C"]:
-        total += 0.2 * np.ptp(farads, axis=0)
+        total += _FOR_SPREAD * np.ptp(farads, axis=0)
         total += np.maximum(math.log(_SMALL_FARADS) - np.min(farads, axis=0), 0)
-        total += 0.5 * np.maximum(np.max(farads, axis=0) - math.log(_LARGE_FARADS), 0)
+        total += _FOR_BULK * np.maximum(np.max(farads, axis=0) - math.log(_LARGE_FARADS), 0)
     return total

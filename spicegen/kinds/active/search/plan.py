@@ -1,4 +1,9 @@
-"""From a response to stages: their order, their topologies and their shares of the gain."""
+"""From a response to stages: their order, their topologies and their shares of the gain.
+
+Stages come in order of rising Q, so that no peak is built up before the others can hold it down.
+Each gets as much gain as keeps its op-amps' peaks under the output's (Schaumann and Van Valkenburg,
+"Design of Analog Filters").
+"""
 
 import math
 from collections.abc import Collection, Sequence
@@ -30,6 +35,12 @@ _HIGH_Q = 8.0
 _MOST_AMPLIFIER_GAIN, _MOST_AMPLIFIERS = 32.0, 4
 # A stage gets only as much gain as leaves the op-amp this many times the bandwidth that it needs.
 _COMFORT = 6.0
+# An op-amp's bandwidth over that of a band which its stage, or a plain amplifier, must pass.
+_TO_PASS_A_BAND, _TO_AMPLIFY_A_BAND = 5, 20
+# Under this Q a bandpass has two real poles, far enough apart for a stage each.
+_REAL_POLES_Q = 0.45
+# A gain between these is left at 1, which saves parts.
+_ABOUT_UNITY = 0.9, 1.1
 _FIRST_ORDER = {
     "lowpass": FirstOrderLowpass,
     "highpass": FirstOrderHighpass,
@@ -54,7 +65,9 @@ class Planned(NamedTuple):
         """
         own, top = self.topology, max(goal.features.corners)
         passes = shape_of(own.factor) not in ("lowpass", "bandpass")
-        return max(own.demand * own.omega / math.tau, 5 * top * max(own.gain, 1) * passes)
+        return max(
+            own.demand * own.omega / math.tau, _TO_PASS_A_BAND * top * max(own.gain, 1) * passes
+        )
 
 
 class _Choice(NamedTuple):
@@ -68,12 +81,11 @@ def plan(
 ) -> list[Planned]:
     """`awkward` are factors for which one op-amp has turned out to need values out of range."""
     factors = sorted(_regrouped(goal), key=lambda factor: (factor.order, round(factor.q, 6)))
-    choices = [
-        _Choice(
-            unit, *_choose(unit, asked, opamp, any(other.omega == unit.omega for other in awkward))
-        )
-        for unit in (factor.times(1 / gain_of(factor)) for factor in factors)
-    ]
+    choices = []
+    for factor in factors:
+        unit = factor.times(1 / gain_of(factor))
+        is_awkward = any(other.omega == unit.omega for other in awkward)
+        choices.append(_Choice(unit, *_choose(unit, asked, opamp, is_awkward)))
     stages = _Sharing(goal, opamp, choices).stages()
     if goal.scale < 0 < math.prod(stage.topology.sign for stage in stages):
         has_amplifier = not stages[-1].topology.factor.order
@@ -96,7 +108,7 @@ def _regrouped(goal: Goal) -> list[FixedSection]:
             found.append(
                 FixedSection(omega, (0.0, 0.0, 1.0) if omega < centre else (1.0,), denominator)
             )
-        elif is_bandpass and factor.q < 0.45:
+        elif is_bandpass and factor.q < _REAL_POLES_Q:
             ratio = (denominator[1] + math.sqrt(denominator[1] ** 2 - 4)) / 2
             found += [
                 FixedSection(omega / ratio, (0.0, 1.0), (1.0, 1.0)),
@@ -144,36 +156,32 @@ class _Sharing:
         self.planned: list[Planned] = []
 
     def stages(self) -> list[Planned]:
-        mosts = [self._most_gain(choice) for choice in self.choices]
-        for index, (factor, kind, reason) in enumerate(self.choices):
-            room = self._room(factor.at(self.goal.sweep))
-            if kind.gains(factor.q)[0] == 1 and min(room, self.remaining) < 1 - UNITY:
-                self._add(
-                    GainStage(_flat(self.goal, min(room, self.remaining))), "the gain is under 1"
-                )
-                gain = 1.0
-            elif index == len(mosts) - 1:
-                gain = self.remaining
-            elif (
-                kind is TowThomas
-                and shape_of(factor) not in _SALLEN_KEY
-                or shape_of(factor) == "bandpass"
-            ):
-                # As near the output's level as an even share of the filter's gain allows.
-                gain = room / max(self.goal.peak, 1) ** (1 - (index + 1) / len(mosts))
-                gain = 1.0 if 0.9 < gain < 1.1 and room > 1 - UNITY else gain
-            else:
-                gain = min(room, _even_share(self.remaining, mosts[index:]))
-            gain = min(gain, mosts[index])
-            topology = kind(factor.times(1.0 if abs(gain - 1) < UNITY else gain))
+        most_gains = [self._most_gain(choice) for choice in self.choices]
+        for index, choice in enumerate(self.choices):
+            gain = min(self._share(index, most_gains), most_gains[index])
+            topology = choice.kind(choice.factor.times(1.0 if abs(gain - 1) < UNITY else gain))
             if isinstance(topology, TowThomas):
-                first, second = (
-                    1 / self._room(inner) for inner in topology.inner_responses(self.goal.sweep)
-                )
-                topology = TowThomas(topology.factor, (first, second))
-            self._add(topology, reason)
+                first, second = map(self._room, topology.inner_responses(self.goal.sweep))
+                topology = TowThomas(topology.factor, (1 / first, 1 / second))
+            self._add(topology, choice.reason)
         self._add_amplifiers()
         return self.planned
+
+    def _share(self, index: int, most_gains: list[float]) -> float:
+        """A stage's gain. One that cannot have less than 1 gets a divider before it."""
+        factor, kind, _ = self.choices[index]
+        room = self._room(factor.at(self.goal.sweep))
+        if kind.gains(factor.q)[0] == 1 and (gain := min(room, self.remaining)) < 1 - UNITY:
+            self._add(GainStage(_flat(self.goal, gain)), "the gain is under 1")
+            return 1.0
+        if index == len(self.choices) - 1:
+            return self.remaining
+        shape = shape_of(factor)
+        if shape != "bandpass" and (kind is not TowThomas or shape in _SALLEN_KEY):
+            return min(room, _even_share(self.remaining, most_gains[index:]))
+        # As near the output's level as an even share of the filter's gain allows.
+        gain = room / max(self.goal.peak, 1) ** (1 - (index + 1) / len(self.choices))
+        return 1.0 if _ABOUT_UNITY[0] < gain < _ABOUT_UNITY[1] and room > 1 - UNITY else gain
 
     def _room(self, response: Complexes) -> float:
         """The gain at which this, after the stages so far, would peak as high as the output."""
@@ -195,7 +203,7 @@ class _Sharing:
 
     def _add_amplifiers(self) -> None:
         if abs(self.remaining - 1) > UNITY:
-            bandwidth = self.opamp.gbw / (20 * max(self.goal.features.corners))
+            bandwidth = self.opamp.gbw / (_TO_AMPLIFY_A_BAND * max(self.goal.features.corners))
             most = min(max(min(bandwidth, self.opamp.gain / 100), 2.0), _MOST_AMPLIFIER_GAIN)
             count = min(max(1, math.ceil(math.log(self.remaining, most) - 1e-9)), _MOST_AMPLIFIERS)
             factor = _flat(self.goal, self.remaining ** (1 / count))
@@ -203,12 +211,12 @@ class _Sharing:
                 self._add(GainStage(factor), "the rest of the gain")
 
 
-def _even_share(gain: float, mosts: Sequence[float]) -> float:
+def _even_share(gain: float, most_gains: Sequence[float]) -> float:
     """The first stage's part of the gain, where those that are full leave theirs to the others."""
     if gain <= 1:
         return gain
-    for index, most in enumerate(sorted(mosts)):
-        if (share := gain ** (1 / (len(mosts) - index))) <= most:
+    for index, most in enumerate(sorted(most_gains)):
+        if (share := gain ** (1 / (len(most_gains) - index))) <= most:
             return float(share)
         gain /= most
-    return mosts[0]
+    return most_gains[0]

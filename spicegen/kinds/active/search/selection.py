@@ -1,81 +1,115 @@
-"""Choosing one candidate for each stage, so that their errors cancel.
+"""Choosing one candidate for each stage, so that the stages' errors cancel.
 
-Errors are weighted decibels, in units of what is good enough. They add from stage to stage.
+This is a beam search (Lowerre, "The Harpy Speech Recognition System", 1976): add one stage at a
+time, and keep the best partial cascades. Errors are those of `Judge`, and add from stage to stage.
 """
 
 import math
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spicegen.base.arrays import Reals
-from spicegen.numerics.optimum import least_change, lowest
+from spicegen.numerics.optimum import lowest
 
-_POOL, _BEAM, _SHORTLIST = 1500, 300, 24
+# The candidates of each stage that enter the search, and the partial cascades that it keeps.
+_POOL_SIZE, _BEAM_WIDTH = 1500, 300
+# Past this many stages the pools shrink, to keep the time down.
+_STAGES_WITH_FULL_POOLS = 5
+# The best of a pool, whose spread of gains tells whether the stage can adjust the gain.
+_GAIN_SAMPLE = 50
 # What a unit of penalty is worth beside the square of the worst error.
-_PENALTY = 0.04
+_PENALTY_WEIGHT = 0.04
 # The worst error of a smooth curve, squared, against its mean square.
-_CREST = 5.0
-# A flat error counts this much, for as long as a later stage may take it out.
-_FLAT_SHARE = 0.02
+CREST_FACTOR = 5.0
+# An error of gain counts this much, for as long as a later stage may take it out.
+_PASSING_GAIN_ERROR = 0.02
 
 
-def choose(errors: Sequence[Reals], penalties: Sequence[Reals], flat: Reals) -> list[int]:
-    """An index for each stage, by a beam search. `flat` is the error that a wrong gain gives."""
-    flat = flat / np.linalg.norm(flat)
+class Options(NamedTuple):
+    """One stage's candidates, with a row of `errors` and one of the `penalties` for each."""
 
-    def softened(rows: Reals, share: float) -> Reals:
-        found: Reals = (rows - (1 - math.sqrt(share)) * np.outer(rows @ flat, flat)) * math.sqrt(
-            _CREST / len(flat)
-        )
+    errors: Reals
+    penalties: Reals
+
+    @property
+    def costs(self) -> Reals:
+        found: Reals = _PENALTY_WEIGHT * (self.penalties - self.penalties.min())
         return found
 
-    costs = [_PENALTY * (values - values.min()) for values in penalties]
-    size = _POOL // max(1, len(errors) // 5)
-    pools = [
-        lowest(np.square(softened(rows, _FLAT_SHARE)).sum(axis=1) + cost, size)
-        for rows, cost in zip(errors, costs)
-    ]
-    # Those that can adjust the gain come last.
-    freedom = [round(float(np.std(rows[pool[:50]] @ flat)), 6) for rows, pool in zip(errors, pools)]
-    turns = sorted(range(len(pools)), key=freedom.__getitem__)
-    sums, spent, paths = np.zeros((1, len(flat))), np.zeros(1), np.zeros((1, len(pools)), dtype=int)
-    for turn in turns:
-        share, pool = 1.0 if turn == turns[-1] else _FLAT_SHARE, pools[turn]
-        old, new = softened(sums, share), softened(errors[turn][pool], share)
-        scores = 2 * old @ new.T + (np.square(new).sum(axis=1) + costs[turn][pool])
-        scores += (np.square(old).sum(axis=1) + spent)[:, None]
-        kept, added = np.divmod(lowest(scores, _BEAM), len(pool))
-        sums, spent = sums[kept] + errors[turn][pool[added]], spent[kept] + costs[turn][pool[added]]
-        paths = paths[kept]
-        paths[:, turn] = pool[added]
-    chosen = [int(k) for k in paths[lowest(np.abs(sums).max(axis=1) ** 2 + spent, 1)[0]]]
-    for stage in 2 * turns:
-        others = sum(rows[k] for rows, k in zip(errors, chosen)) - errors[stage][chosen[stage]]
-        chosen[stage] = int(
-            lowest(np.abs(errors[stage] + others).max(axis=1) ** 2 + costs[stage], 1)[0]
-        )
+
+class _Beam(NamedTuple):
+    """Partial cascades. Each has a row of summed `errors`, its `costs`, and an index per stage."""
+
+    errors: Reals
+    costs: Reals
+    choices: Any
+
+
+def choose(stages: Sequence[Options], gain_error: Reals) -> list[int]:
+    """An index for each stage. `gain_error` is the shape of the error that a wrong gain gives."""
+    gain_error = gain_error / np.linalg.norm(gain_error)
+    size = _POOL_SIZE // max(1, len(stages) // _STAGES_WITH_FULL_POOLS)
+    pools = [_best_alone(stage, gain_error, size) for stage in stages]
+    order = _gain_setting_stages_last(stages, pools, gain_error)
+    beam = _Beam(np.zeros((1, len(gain_error))), np.zeros(1), np.zeros((1, len(stages)), dtype=int))
+    for index in order:
+        gain_weight = 1.0 if index == order[-1] else _PASSING_GAIN_ERROR
+        beam = _extended(beam, index, stages[index], pools[index], gain_error, gain_weight)
+    chosen = beam.choices[_least_worst(beam.errors, beam.costs)].tolist()
+    return _refined(chosen, stages, order)
+
+
+def _weighed(errors: Reals, gain_error: Reals, gain_weight: float) -> Reals:
+    """Scaled so that a row's sum of squares is about the square of its worst error."""
+    excused = (1 - math.sqrt(gain_weight)) * np.outer(errors @ gain_error, gain_error)
+    found: Reals = (errors - excused) * math.sqrt(CREST_FACTOR / len(gain_error))
+    return found
+
+
+def _best_alone(stage: Options, gain_error: Reals, count: int) -> Any:
+    squares = np.square(_weighed(stage.errors, gain_error, _PASSING_GAIN_ERROR)).sum(axis=1)
+    return lowest(squares + stage.costs, count)
+
+
+def _gain_setting_stages_last(
+    stages: Sequence[Options], pools: Sequence[Any], gain_error: Reals
+) -> list[int]:
+    def spread_of_gains(index: int) -> float:
+        best = stages[index].errors[pools[index][:_GAIN_SAMPLE]]
+        return round(float(np.std(best @ gain_error)), 6)
+
+    return sorted(range(len(stages)), key=spread_of_gains)
+
+
+def _extended(
+    beam: _Beam, index: int, stage: Options, pool: Any, gain_error: Reals, gain_weight: float
+) -> _Beam:
+    """The best of all the cascades that add one of the pool to one of the beam."""
+    old, new = (
+        _weighed(rows, gain_error, gain_weight) for rows in (beam.errors, stage.errors[pool])
+    )
+    # |old + new|² for every pair, as one product of matrices.
+    scores = 2 * old @ new.T + (np.square(new).sum(axis=1) + stage.costs[pool])
+    scores += (np.square(old).sum(axis=1) + beam.costs)[:, None]
+    kept, added = np.divmod(lowest(scores, _BEAM_WIDTH), len(pool))
+    choices, added = beam.choices[kept], pool[added]
+    choices[:, index] = added
+    return _Beam(
+        beam.errors[kept] + stage.errors[added], beam.costs[kept] + stage.costs[added], choices
+    )
+
+
+def _least_worst(errors: Reals, costs: Reals) -> int:
+    return int(lowest(np.abs(errors).max(axis=1) ** 2 + costs, 1)[0])
+
+
+def _refined(chosen: list[int], stages: Sequence[Options], order: list[int]) -> list[int]:
+    """Twice over, each stage takes the one of all its candidates that suits the others best."""
+    for index in 2 * order:
+        stage = stages[index]
+        whole = sum(other.errors[k] for other, k in zip(stages, chosen))
+        others = whole - stage.errors[chosen[index]]
+        chosen[index] = _least_worst(stage.errors + others, stage.costs)
     return chosen
-
-
-def few_changes(slopes: Reals, error: Reals, most: int, stiffness: float) -> list[int]:
-    """The fewest rows of `slopes` that bring the error under 1, or else those that help well."""
-    chosen: list[int] = []
-    rest, worst = error, [float(np.abs(error).max())]
-    while len(chosen) < min(most, len(slopes)) and worst[-1] > 0.8:
-        # Those that point most along what is left are worth a trial.
-        alignment = np.abs(slopes @ rest) / (np.linalg.norm(slopes, axis=1) + stiffness)
-        shortlist = [
-            int(k)
-            for k in lowest(np.round(1 / (1 + alignment), 6), _SHORTLIST + len(chosen))
-            if k not in chosen
-        ]
-        trials = [slopes[[*chosen, k]] for k in shortlist]
-        left = np.array([error + least_change(rows, error, stiffness) @ rows for rows in trials])
-        scores = np.square(left).mean(axis=1) * _CREST + np.abs(left).max(axis=1) ** 2
-        best = lowest(np.round(scores, 4), 1)[0]
-        chosen.append(shortlist[best])
-        rest = left[best]
-        worst.append(float(np.abs(rest).max()))
-    enough = max(0.8, 1.2 * min(worst))
-    return chosen[: next(k for k, value in enumerate(worst) if value <= enough)]

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from spicegen.base.arrays import Reals
 from spicegen.filters.fixed_section import FixedSection
+from spicegen.kinds.active.opamp import OpAmp
+from spicegen.kinds.active.stages.equations import Equations, Nodes
 from spicegen.model.sketch import Sketch
 from spicegen.parts.stock import Stock
 
@@ -19,6 +22,8 @@ Pick = Callable[[Reals], Reals]
 PREFERRED_OHMS = 6e3
 # A gain this near 1 is not worth two resistors.
 UNITY = 1e-3
+# Most draws of an impedance lie within this factor of the preferred one.
+_NEAR, _ONE_ANYWHERE_IN = 7, 5
 
 
 class Draws:
@@ -28,12 +33,8 @@ class Draws:
     """
 
     def __init__(self, count: int, resistors: Stock, capacitors: Stock, omega: float) -> None:
-        self.count, self.resistors, self.capacitors, self.omega = (
-            count,
-            resistors,
-            capacitors,
-            omega,
-        )
+        self.count, self.omega = count, omega
+        self.resistors, self.capacitors = resistors, capacitors
         self._random = np.random.default_rng(0)
 
     def between(self, low: float, high: float) -> Reals:
@@ -51,11 +52,9 @@ class Draws:
         low = max(self.resistors.least, 1 / (self.omega * self.capacitors.most))
         high = max(low, min(self.resistors.most, 1 / (self.omega * self.capacitors.least)))
         middle = min(max(PREFERRED_OHMS, 3 * low), high / 3)
-        near, anywhere = (
-            self.between(max(low, middle / 7), min(high, middle * 7)),
-            self.between(low, high),
-        )
-        mean = 1 / (self.omega * np.where(np.arange(self.count) % 5, near, anywhere))
+        near = self.between(max(low, middle / _NEAR), min(high, middle * _NEAR))
+        anywhere = self.between(low, high)
+        mean = 1 / (self.omega * np.where(np.arange(self.count) % _ONE_ANYWHERE_IN, near, anywhere))
         first, second = (self.capacitors.nearest(mean * ratios**power) for power in (0.5, -0.5))
         return first, second
 
@@ -115,6 +114,15 @@ class Topology(ABC):
     def strain(self, values: Values) -> Any:
         """By what factor positive feedback raises the sensitivity of Q."""
         return 1.0
+
+    def equations(self, values: Mapping[str, Any], opamp: OpAmp, load: float = 0.0) -> Equations:
+        """With just the parts that have values."""
+        return Equations(_nodes(self.sketch, frozenset(values)), values, opamp, self.omega, load)
+
+
+@cache
+def _nodes(drawn: Sketch, names: frozenset[str]) -> Nodes:
+    return drawn.only(names).nodes()
 
 
 def shape_of(factor: FixedSection) -> str:

@@ -1,0 +1,50 @@
+"""Why a planned stage cannot be built, and what would help."""
+
+import math
+
+from spicegen.base.errors import Problem
+from spicegen.base.units import engineering, hertz, to_digits
+from spicegen.kinds.active.opamp import OpAmp
+from spicegen.kinds.active.search.candidates import Supplies, candidates
+from spicegen.kinds.active.search.plan import Planned
+from spicegen.kinds.active.stages.topology import Topology, shape_of
+from spicegen.parts.goal import Goal
+
+
+def _named(index: int, topology: Topology) -> str:
+    factor = topology.factor
+    facts = [hertz(factor.omega / math.tau, 3), f"Q = {factor.q:.3g}"][: factor.order]
+    facts += [f"gain {topology.gain:.3g}"] * (abs(topology.gain - 1) > 0.1)
+    return f"stage {index + 1} ({', '.join([f'{topology.title} {shape_of(factor)}', *facts])})"
+
+
+def check_bandwidth(planned: list[Planned], goal: Goal, opamp: OpAmp) -> None:
+    needs = [stage.needed_bandwidth(goal) for stage in planned]
+    if max(needs) > opamp.gbw:
+        index, needed = needs.index(max(needs)), hertz(to_digits(1.05 * max(needs), 2))
+        raise Problem(
+            f"the op-amp is too slow for {_named(index, planned[index].topology)}, which needs a "
+            f"gain-bandwidth of {needed}, not {hertz(opamp.gbw)}",
+            f"choose an op-amp with gbw: {needed} or more, or lower the frequency, the order or "
+            "the gain",
+        )
+
+
+def out_of_range(index: int, topology: Topology, asked: str, supplies: Supplies) -> Problem:
+    resistors, capacitors, opamp = supplies
+    ideal = supplies._replace(opamp=OpAmp())
+    if not opamp.is_ideal and len(
+        candidates(topology, topology.factor, ideal, topology.draws, is_trial=False).penalties
+    ):
+        return Problem(
+            f"no values in range make up for this op-amp in {_named(index, topology)}",
+            "choose an op-amp with more gbw or gain, or widen resistor_range or capacitor_range",
+        )
+    ranges = [
+        f"{engineering(stock.least, unit)} to {engineering(stock.most, unit)}"
+        for stock, unit in ((resistors, "ohm"), (capacitors, "F"))
+    ]
+    return Problem(
+        f"{_named(index, topology)} needs values out of the ranges {' and '.join(ranges)}",
+        "widen resistor_range or capacitor_range" + ", or use topology: auto" * (asked != "auto"),
+    )

@@ -1,7 +1,5 @@
 """The response of a LAPLACE, FREQ or CHEBYSHEV source, as plain elements."""
 
-from __future__ import annotations
-
 import re
 from functools import lru_cache
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """A sheet as text: each block's numbers are printed, and fill the target's template."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from typing import Any

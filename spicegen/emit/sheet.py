@@ -3,8 +3,6 @@
 Nothing here is text yet. `printing` makes it so.
 """
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections import Counter

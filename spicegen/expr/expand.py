@@ -4,8 +4,6 @@ A product keeps the factors that the user wrote. Only a sum multiplies out, and 
 factors that its two sides do not share.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction

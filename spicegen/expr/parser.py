@@ -1,7 +1,5 @@
 """The one expression parser, for specs and for netlists."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping

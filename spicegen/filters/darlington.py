@@ -3,8 +3,6 @@
 The continued fraction loses a few digits for every element, so it runs in extended precision.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from decimal import Decimal, localcontext

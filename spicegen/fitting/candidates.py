@@ -1,9 +1,6 @@
 """One set of poles against the samples: the residues, and how good a fit they make."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +12,12 @@ from spicegen.fitting.samples import LASTING_SLOPE, Samples
 from spicegen.fitting.vector_fit import PoleSearch
 from spicegen.numerics.least_squares import LeastSquares
 
-_SEARCH_POINTS = 1200
-_REWEIGHTINGS = 12
+# The samples that place the poles, and the rounds in which a fit is cut down to its ceiling.
+_SEARCH_POINTS, _CUTTING_ROUNDS = 1200, 12
+# Lawson's reweighting lowers a worst error by up to about this factor, in so many rounds.
+LEVELLING_REACH, LEVELLING_ROUNDS = 3, 12
+# From this ratio on, a fit counts as over its ceiling.
+OVER_THE_CEILING = 1.1
 # Ratios to the band's ends, at which a fit is held under its ceiling.
 _BEYOND = np.concatenate([np.geomspace(1.03, 10, 20), np.geomspace(13, 1e4, 12)])
 # The share of the tolerance that a gain at the ceiling costs, when poles are placed.
@@ -45,8 +46,6 @@ class Candidate(NamedTuple):
 
 class Target:
     """The samples with `delay` seconds taken out of them."""
-
-    most_cuts = 12
 
     def __init__(self, samples: Samples, delay: float, tolerance: float) -> None:
         self.samples, self.tolerance = samples, tolerance
@@ -83,14 +82,14 @@ class Target:
         fractions = vector_fit.basis(self.s, poles)
         emphasis: Reals = np.ones(len(self.s))
         best = None
-        for _ in range(_REWEIGHTINGS):
+        for _ in range(LEVELLING_ROUNDS):
             residues = self._residues(poles, fractions, emphasis, is_bounded)
             found = self.judged(poles, residues, fractions)
             best = found if best is None or found.strain < best.strain else best
             if (
                 not levels
                 or best.cost > self.tolerance
-                or not 0.99 * self.tolerance < best.strain < 3 * self.tolerance
+                or not 0.99 * self.tolerance < best.strain < LEVELLING_REACH * self.tolerance
             ):
                 break
             misses = np.abs(fractions @ residues - self.data) * self.weight
@@ -114,23 +113,6 @@ class Target:
         relative: Complexes = fractions / self.samples.ceiling(frequency)[:, None]
         return relative
 
-    def cutter(self, poles: list[complex]) -> Callable[[Reals], tuple[Reals, Reals]]:
-        """For residues, the inequalities gradient·residues <= bound that they break."""
-        guarded = self._guarded(poles)
-
-        def cuts(residues: Reals) -> tuple[Reals, Reals]:
-            gains = guarded @ residues
-            over = np.abs(gains) > 1.02
-            # The circle of allowed gains is cut off by its tangent.
-            tangents = (guarded[over] * (np.abs(gains[over]) / gains[over])[:, None]).real
-            return tangents, np.full(len(tangents), 0.98)
-
-        return cuts
-
-    def overshoot(self, poles: list[complex], residues: Reals) -> float:
-        """The largest ratio to the ceiling. Infinite for residues that must never be used."""
-        return float(np.abs(self._guarded(poles) @ residues).max())
-
     def _residues(
         self, poles: list[complex], fractions: Complexes, emphasis: Reals, is_bounded: bool
     ) -> Reals:
@@ -152,12 +134,14 @@ class Target:
             ),
         )
         if is_bounded:
-            cuts = self.cutter(poles)
-            for _ in range(self.most_cuts):
-                gradients, bounds = cuts(offset + spread @ problem.solution)
-                if not len(bounds):
+            guarded = self._guarded(poles)
+            for _ in range(_CUTTING_ROUNDS):
+                gains = guarded @ (offset + spread @ problem.solution)
+                if not (over := np.abs(gains) > 1.02).any():
                     break
-                problem.constrain(gradients @ spread, bounds - gradients @ offset)
+                # The circle of allowed gains is cut off by a tangent, just inside it.
+                tangents = (guarded[over] * (np.abs(gains[over]) / gains[over])[:, None]).real
+                problem.constrain(tangents @ spread, 0.98 - tangents @ offset)
         residues: Reals = offset + spread @ problem.solution
         return residues
 
@@ -176,7 +160,7 @@ class Target:
             math.sqrt(np.square(stated).mean()),
             float(weighted.max()),
             math.sqrt(np.square(weighted).sum() / np.square(shares).sum()),
-            self.overshoot(poles, residues),
+            float(np.abs(self._guarded(poles) @ residues).max()),
         )
 
     def shortened(self, found: Candidate) -> Candidate:

@@ -1,7 +1,5 @@
 """Why some rows cannot be fitted, each cause with a remedy that works."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Where a rational model gives out more power than it takes, at any frequency."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple

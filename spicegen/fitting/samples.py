@@ -20,8 +20,8 @@ _FEWEST_POINTS = 120
 FLOOR = 1e-6
 # The same up to 30 dB above a noise floor, where the noise is 3% of a row.
 _CLEAR_OF_NOISE = 10**1.5
-# How far a fit may rise between two samples, above its neighbours.
-_HEADROOM_INSIDE = 2.0
+# How far a fit may rise between two samples, above its neighbours, and above what the ends suggest.
+_HEADROOM_INSIDE, _HEADROOM_OUTSIDE = 2.0, 1.4
 # A gentler slope at an end is taken to level off. 1 is 20 dB a decade.
 LASTING_SLOPE = 0.35
 
@@ -40,8 +40,6 @@ class Samples:
     slack: Reals
     is_stated: Any
     dc: float | None
-    # How far a fit may rise above what the ends suggest.
-    headroom: float = 1.4
     # The level of the rows that are nothing but noise.
     noise_floor: float = 0.0
 
@@ -98,7 +96,9 @@ class Samples:
             if slope > LASTING_SLOPE:
                 level = level * np.clip(ratio, 1, 1e9) ** min(slope, 8)
         level = np.where(frequency < low, np.maximum(level, abs(self.dc or 0)), level)
-        headroom = np.where((frequency < low) | (frequency > high), self.headroom, _HEADROOM_INSIDE)
+        headroom = np.where(
+            (frequency < low) | (frequency > high), _HEADROOM_OUTSIDE, _HEADROOM_INSIDE
+        )
         ceiling: Reals = headroom * np.maximum(level, 1e-3 * self.magnitude.max())
         return ceiling
 

@@ -1,7 +1,5 @@
 """A grid's columns: what each one holds, and its numbers."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """A two-pin part's impedance from its S-parameters, by how it was mounted."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from typing import Any

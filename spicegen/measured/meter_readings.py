@@ -1,7 +1,5 @@
 """An impedance from the pairs that an LCR meter or a vendor gives, such as Cs and D."""
 
-from __future__ import annotations
-
 import cmath
 import math
 import re

@@ -1,7 +1,5 @@
 """A file with several tables in it: a stepped simulation, or an instrument's blocks."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

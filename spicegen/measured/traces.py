@@ -4,8 +4,6 @@ A trace is a pair of columns that share a name: a magnitude and a phase, or a re
 part. The spec may name the columns or the trace. If it does not, the file must have only one.
 """
 
-from __future__ import annotations
-
 import cmath
 import re
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Where a model's response does something: its poles, zeros and corners."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

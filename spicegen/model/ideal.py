@@ -1,7 +1,5 @@
 """The response that a spec asks for, from its own maths and not from any netlist's sections."""
 
-from __future__ import annotations
-
 import math
 
 from spicegen.base.errors import Problem

@@ -1,7 +1,5 @@
 """From a deck and the subcircuits it calls to equations."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 

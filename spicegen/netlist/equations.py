@@ -1,7 +1,5 @@
 """A circuit's modified nodal equations."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import NamedTuple

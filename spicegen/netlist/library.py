@@ -1,7 +1,5 @@
 """A netlist file as its subcircuits."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """How noisy measured rows are, from the rows alone."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

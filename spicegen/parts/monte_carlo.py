@@ -1,7 +1,5 @@
 """A board's parts varied within their tolerances: the yield, and the spread of the response."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from itertools import pairwise

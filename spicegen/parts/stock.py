@@ -1,7 +1,5 @@
 """The values that can be bought: the E series of IEC 60063."""
 
-from __future__ import annotations
-
 import math
 import re
 from functools import cache

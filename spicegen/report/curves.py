@@ -1,7 +1,5 @@
 """The numbers behind a picture."""
 
-from __future__ import annotations
-
 import csv
 import io
 from collections.abc import Callable, Iterator, Sequence

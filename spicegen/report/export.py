@@ -1,7 +1,5 @@
 """A model's S-parameters as a Touchstone file."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The panels of a two-pin part, as its data sheet would have them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What `spicegen table` shows of a model: its notes and its tables."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Reading a mapping against a table of keys."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 

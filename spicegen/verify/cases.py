@@ -1,7 +1,5 @@
 """What to compare: the sets of parameters, the frequencies, and the error that each may have."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """A circuit with the vendor's own op-amp in it, which only ngspice can simulate."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """A vendor's library, as ngspice may be given it: byte for byte, but without any command."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

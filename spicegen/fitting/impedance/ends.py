@@ -1,7 +1,5 @@
 """What an impedance's first and last rows say about it beyond them."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

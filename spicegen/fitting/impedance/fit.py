@@ -5,8 +5,6 @@ imaginary parts have weights of their own, each down to the rows' noise. Vector 
 poles, and the order rises until the fit is close enough or more poles no longer pay.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -18,19 +16,20 @@ from spicegen.base import limits, progress
 from spicegen.base.arrays import Complexes, Reals
 from spicegen.base.errors import Problem
 from spicegen.fitting import vector_fit
+from spicegen.fitting.candidates import LEVELLING_REACH, LEVELLING_ROUNDS
 from spicegen.fitting.causes import echo, reversed_reactance
-from spicegen.fitting.impedance.ends import Ends, ends_of_part
-from spicegen.fitting.impedance.model import ImpedanceModel, membership
-from spicegen.fitting.impedance.residues import ImpedanceResidues, lossless_terms
-from spicegen.fitting.impedance.rows import ImpedanceRows, Spreads, mean_of_own_ports
-from spicegen.fitting.response_fit import (
+from spicegen.fitting.closeness import (
     AIM,
     MOST_RMS,
-    Progress,
+    Akaike,
     check_closeness,
     noise_caveat,
     rounded_up,
 )
+from spicegen.fitting.impedance.ends import Ends, ends_of_part
+from spicegen.fitting.impedance.model import ImpedanceModel, membership
+from spicegen.fitting.impedance.residues import ImpedanceResidues, lossless_terms
+from spicegen.fitting.impedance.rows import ImpedanceRows, Spreads, mean_of_own_ports
 
 # A real part is followed down to this share of a part's |Z|, and of a matrix's without its
 # capacitors. Smaller ones are lost in the digits of a file.
@@ -51,10 +50,6 @@ _LOST_IN_NOISE = 30.0
 _SEARCH_ROWS, _SEARCH_COLUMNS = 800, 6
 # With one pole for each two rows or more, a close fit proves little.
 _ROWS_PER_TRUSTED_POLE = 2
-# Lawson's reweighting lowers a worst error by up to about this factor, in so many rounds.
-_LEVELLING_REACH, _LEVELLING_ROUNDS = 3.0, 12
-
-
 _Test = Callable[[ImpedanceModel], bool]
 
 
@@ -187,7 +182,7 @@ class _Search:
         count = len(self.rows.frequency)
         most = limits.FIT_ORDER if self.rows.ports == 1 else limits.NETWORK_ORDER
         most = min(most, limits.NETWORK_STATES // self.rows.ports, count - 1)
-        search, gains = self._pole_search(), Progress(count)
+        search, gains = self._pole_search(), Akaike(count)
         worthiest = closest = None
         for order in vector_fit.orders_up_to(most):
             progress.show(f"fitting: order {order}")
@@ -196,7 +191,7 @@ class _Search:
             residues = ImpedanceResidues(poles, self.rows, self.ends, self.spreads)
             free = self._judged(residues)
             # Passivity costs time, and only ever adds to the error.
-            is_hopeful = self._is_close(free, _LEVELLING_REACH) or not worthiest
+            is_hopeful = self._is_close(free, LEVELLING_REACH) or not worthiest
             if is_hopeful or gains.would_improve(order, free.cost, needles):
                 for found in self._passive(residues):
                     if self._is_close(found) and will_do(found.model):
@@ -238,11 +233,11 @@ class _Search:
     def _passive(self, residues: ImpedanceResidues) -> Iterator[_Candidate]:
         """The least-squares fit. If that nearly meets a demand, those of Lawson's method too."""
         spreads = self.spreads
-        for _ in range(_LEVELLING_ROUNDS):
+        for _ in range(LEVELLING_ROUNDS):
             if not residues.make_passive():
                 return
             yield (found := self._judged(residues))
-            is_near = self.aim < found.errors.worst < _LEVELLING_REACH * self.aim
+            is_near = self.aim < found.errors.worst < LEVELLING_REACH * self.aim
             if not (self.demand and is_near):
                 return
             misses = np.abs(found.model.at_s(1j * self.rows.omegas) - self.rows.z)

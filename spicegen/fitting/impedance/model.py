@@ -1,7 +1,5 @@
 """An impedance, or a matrix of them, as a rational part in series with lossless ones."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """An impedance as a meter reads it: |Z|, ESR, C or L, Q, and where it resonates."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import NamedTuple

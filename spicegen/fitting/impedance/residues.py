@@ -4,8 +4,6 @@ It is linear in its unknowns, so this is least squares. Wherever the real part i
 constraint cuts that off, and the problem is solved again. The Hamiltonian test ends it.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from functools import cached_property, partial

@@ -1,7 +1,5 @@
 """An impedance's rows: their noise, and how closely a fit should follow each part of them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

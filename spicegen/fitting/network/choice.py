@@ -4,8 +4,6 @@ Where those lie far from the reference, as a capacitor's or a power plane's do, 
 a small error in it hides a large one in Z.
 """
 
-from __future__ import annotations
-
 import math
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,6 +13,7 @@ import numpy as np
 from spicegen.base.arrays import Complexes, Reals
 from spicegen.base.errors import Problem
 from spicegen.fitting.causes import long_delay
+from spicegen.fitting.closeness import AIM, check_closeness, noise_caveat, rounded_up
 from spicegen.fitting.impedance.ends import Ends, leak_beside
 from spicegen.fitting.impedance.fit import fit_impedance, fit_part
 from spicegen.fitting.impedance.model import Blocking, ImpedanceModel, membership
@@ -30,7 +29,6 @@ from spicegen.fitting.network.wave_fit import (
 )
 from spicegen.fitting.passivity import peaks_of, watched_frequencies
 from spicegen.fitting.rational_network import RationalNetwork, largest_singular_values
-from spicegen.fitting.response_fit import AIM, check_closeness, noise_caveat, rounded_up
 from spicegen.fitting.scattering import OPEN_OHMS, Scattering
 
 # An impedance is far from the reference past this ratio. A lossless line has an eighth of its rows

@@ -1,7 +1,5 @@
 """Which of a network's ports are open at DC, as its lowest rows show."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The forms that a network's model takes, each with the S-parameters that it comes to."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The passive model of least order that follows a network's S-parameters."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
@@ -11,8 +9,8 @@ from spicegen.base import limits, progress
 from spicegen.base.arrays import Complexes, Reals
 from spicegen.base.errors import Problem
 from spicegen.base.units import hertz
+from spicegen.fitting.closeness import AIM, Akaike
 from spicegen.fitting.rational_network import RationalNetwork, Residues, largest_singular_values
-from spicegen.fitting.response_fit import AIM, Progress
 from spicegen.fitting.scattering import Scattering
 from spicegen.fitting.vector_fit import PoleSearch, stacked
 
@@ -185,7 +183,7 @@ class _Search:
         if not self.target.any():
             return RationalNetwork([], np.zeros((1, *self.target.shape[1:])))
         rows = len(self.target)
-        search, gains = self._pole_search(), Progress(rows)
+        search, gains = self._pole_search(), Akaike(rows)
         fits: dict[int, tuple[Residues, _Judged]] = {}
         finished: list[_Judged] = []
         rms_before = math.inf

@@ -1,7 +1,5 @@
 """The stages as one circuit: its parts by name, and its response from its own equations."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,7 +1,5 @@
 """A factored rational function as a cascade of scaled sections."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from dataclasses import dataclass, field

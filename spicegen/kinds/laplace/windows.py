@@ -9,8 +9,6 @@ output would drift away. So such an H(s) = N(s)/s^n is split by a lowpass W that
 below 1/T, so in the second part the Taylor series of H can stand for H. Both parts are stable.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from functools import reduce

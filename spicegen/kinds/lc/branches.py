@@ -1,7 +1,5 @@
 """A ladder's branches, and the two-port that they make."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """An LC filter's parts on paper, and its response with them."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any
 

@@ -1,7 +1,5 @@
 """From a filter and its terminations to the elements, or to the reason against them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import replace

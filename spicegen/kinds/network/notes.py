@@ -1,7 +1,5 @@
 """What a header says of a fitted impedance."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from spicegen.base.units import engineering, hertz, percent

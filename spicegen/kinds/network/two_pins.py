@@ -1,7 +1,5 @@
 """An impedance between two pins, as plain elements."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

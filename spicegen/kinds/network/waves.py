@@ -1,8 +1,6 @@
 """A fitted network as plain elements: what comes into the ports drives states, which drive what
 goes out. That is waves for S-parameters, and currents and voltages for a Z matrix."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from itertools import combinations, product

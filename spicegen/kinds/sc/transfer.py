@@ -4,8 +4,6 @@ The impulse response is stepped out in decimals of many digits. Berlekamp and Ma
 then finds its shortest recurrence, which is H(z) with every common factor already cancelled.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Context, Decimal, localcontext

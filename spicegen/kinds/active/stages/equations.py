@@ -3,8 +3,6 @@
 A coefficient is a number or an array, so thousands of candidates or runs are solved at once.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from itertools import permutations

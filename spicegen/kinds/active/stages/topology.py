@@ -1,7 +1,5 @@
 """What every topology answers, and the draws from which it makes its candidates."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cache

@@ -1,7 +1,5 @@
 """Circuits made of op-amp integrators, described by capacitor ratios."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

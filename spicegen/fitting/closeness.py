@@ -1,0 +1,92 @@
+"""When a fit is close enough, when more poles no longer pay, and what to say if it falls short."""
+
+import math
+from collections.abc import Callable
+
+from spicegen.base.errors import Problem
+from spicegen.base.units import hertz, percent, to_digits
+
+# Without a stated tolerance: the worst error to aim for, and the RMS error past which to refuse.
+AIM, MOST_RMS = 0.01, 0.1
+# The orders that are tried past the best so far.
+_PATIENCE = 8
+# A fit with this RMS error explains next to nothing, and up to that order may only lack the poles.
+NO_FIT_YET, LATEST_START = 0.3, 30
+# In Akaike's criterion a parameter costs 2. A pole can seek out the worst noise, so it costs more.
+_PARAMETER_COST = 3.0
+# More again for a resonance so narrow that it may rest on a stray row or two.
+_NEEDLE_COST = 20.0
+# Neighbouring rows of a dense sweep tell little more than this many would.
+_MOST_INDEPENDENT_ROWS = 500
+
+
+class Akaike:
+    """Tells when more poles only follow noise. `rows` is the number of complex data.
+
+    Akaike, IEEE Trans. Automatic Control 19 (1974), with Hurvich and Tsai's term for few rows.
+    """
+
+    def __init__(self, rows: int) -> None:
+        self.equations = 2 * min(rows, _MOST_INDEPENDENT_ROWS)
+        self.least_score, self.order = math.inf, 0
+
+    def _score(self, order: int, rms: float, needles: int) -> float:
+        count, parameters = self.equations, 2 * order + 1
+        spare = max(count - parameters - 1, 1e-9)
+        score = 2 * count * math.log(max(rms, 1e-12)) + _PARAMETER_COST * parameters * count / spare
+        return score + _NEEDLE_COST * needles
+
+    def would_improve(self, order: int, rms: float, needles: int = 0) -> bool:
+        """Whether such a fit is worth its poles more than any so far."""
+        return self._score(order, rms, needles) < self.least_score
+
+    def improves(self, order: int, rms: float, needles: int = 0) -> bool:
+        """The same. If so, `order` becomes this one."""
+        if is_better := self.would_improve(order, rms, needles):
+            self.least_score, self.order = self._score(order, rms, needles), order
+        return is_better
+
+    def has_stalled(self, order: int, rms: float) -> bool:
+        return order >= self.order + _PATIENCE and (rms < NO_FIT_YET or order >= LATEST_START)
+
+
+def check_closeness(
+    band: tuple[float, float],
+    demand: float | None,
+    order: int,
+    worst: float,
+    rms: float,
+    find_cause: Callable[[], Problem | None],
+) -> None:
+    """Raises if the closest fit misses the demand, or without one, is too poor to use."""
+    if worst <= demand if demand else rms <= MOST_RMS:
+        return
+    bound = percent(demand) if demand else f"{percent(MOST_RMS)} RMS"
+    miss = percent(worst) if demand else f"{percent(rms)} RMS"
+    message = (
+        f"no stable fit is within {bound} from {hertz(band[0])} to {hertz(band[1])}: the closest, "
+        f"of order {order}, is off by {miss}"
+    )
+    if cause := find_cause():
+        raise Problem(f"{message}; {cause.message}", cause.remedy)
+    if demand:
+        accepted = percent(to_digits(1.1 * worst, 2))
+        remedy = f"raise the tolerance to {accepted} or remove it" if worst < 0.5 else "remove it"
+        raise Problem(message, f"{remedy}, or narrow the band to where the data are clean")
+    raise Problem(message, "check the columns' units, or narrow fit's band to the clean data")
+
+
+def noise_caveat(order: int, worst: float, rms: float) -> Problem:
+    """The warning for a fit that stopped short of its aim."""
+    return Problem(
+        f"the data are too noisy or coarse for {percent(AIM)}: the fit stops at order {order}, "
+        f"with an error of at most {percent(worst)}, and {percent(rms)} RMS",
+        "state a tolerance to accept or to demand a figure",
+    )
+
+
+def rounded_up(error: float) -> float:
+    """To three digits, since a header states it as a bound."""
+    error = max(error, 1e-6)
+    step = 10.0 ** (math.floor(math.log10(error)) - 2)
+    return math.ceil(error / step) * step

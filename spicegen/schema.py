@@ -10,10 +10,7 @@ from spicegen.spec.value_types import Schema, spelling_pattern
 
 def json_schema() -> Schema:
     top = object_schema(TOP)
-    top["properties"]["version"] = {
-        "const": FORMAT_VERSION,
-        "description": TOP["version"].help,
-    }
+    top["properties"]["version"] = {"const": FORMAT_VERSION, "description": TOP["version"].help}
     top["properties"]["models"] = {
         "description": TOP["models"].help,
         "type": "object",

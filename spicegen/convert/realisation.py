@@ -155,10 +155,5 @@ def _realise(task: Task, *, may_fit: bool) -> Realisation | list[str] | None:
     verdict = "fitted" if sheet.approximations else "exact"
     printer = SheetPrinter(sheet, DIGITS)
     return Realisation(
-        printer.parameters() + printer.elements(),
-        node,
-        gain,
-        verdict,
-        "; ".join(details),
-        band,
+        printer.parameters() + printer.elements(), node, gain, verdict, "; ".join(details), band
     )

@@ -102,15 +102,11 @@ def _passivity_warnings(sources: list[_Fitted], lines: list[str]) -> Iterator[tu
 
     marks = [k for k, line in enumerate(lines) if line.lstrip()[:5].lower() in (".subc", ".ends")]
     for place, group in groupby(sources, lambda found: bisect_right(marks, found.statement.first)):
-        start, end = (
-            marks[place - 1] if place else 0,
-            marks[place] if place < len(marks) else len(lines),
-        )
+        start = marks[place - 1] if place else 0
+        end = marks[place] if place < len(marks) else len(lines)
         text = "".join(lines[start : end + 1]).replace("\r", "\n")
-        neighbours, found = (
-            [statement.text for statement in statements(text.split("\n"))],
-            list(group),
-        )
+        neighbours = [statement.text for statement in statements(text.split("\n"))]
+        found = list(group)
         for index, _, source, replacement, band in found:
             if warning := passivity.impedance_warning(source, replacement, neighbours, band):
                 yield index, warning

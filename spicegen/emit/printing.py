@@ -52,10 +52,8 @@ class SheetPrinter:
 
     def _defining(self, label: str, value: Value) -> list[tuple[str, str]]:
         """Names and texts. The parts of a value that is too long for a line get lines too."""
-        text, room = (
-            self.printer.value(value),
-            max(WIDTH - len(f".PARAM {label}_00={{}}"), WIDTH // 2),
-        )
+        text = self.printer.value(value)
+        room = max(WIDTH - len(f".PARAM {label}_00={{}}"), WIDTH // 2)
         if len(text) <= room or self.dialect.continues_parameters:
             return [(label, text)]
         lines: list[tuple[str, str]] = []

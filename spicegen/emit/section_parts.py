@@ -58,11 +58,7 @@ def add_plain(sheet: Sheet, section: Section, source: str) -> Signal:
 
 
 def add_xfer(
-    sheet: Sheet,
-    section: Section,
-    source: str,
-    initial: tuple[float, ...] = (),
-    gain: Value = 1.0,
+    sheet: Sheet, section: Section, source: str, initial: tuple[float, ...] = (), gain: Value = 1.0
 ) -> Signal:
     """Without `initial` states, the block is given a true DC gain where the target lacks one."""
     name = sheet.new_name("s")

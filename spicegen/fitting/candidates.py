@@ -148,10 +148,8 @@ class Target:
     def judged(self, poles: list[complex], residues: Reals, fractions: Complexes) -> Candidate:
         """These residues with their errors. `fractions` is the basis at the samples."""
         misses = np.abs(fractions @ residues - self.data)
-        stated, weighted = (
-            (misses / self.samples.magnitude)[self.samples.is_stated],
-            misses * self.weight,
-        )
+        stated = (misses / self.samples.magnitude)[self.samples.is_stated]
+        weighted = misses * self.weight
         shares = self.weight * self.samples.magnitude
         return Candidate(
             poles,

@@ -89,10 +89,8 @@ def peaks_of(
     for _ in range(3 if len(index) else 0):
         trials = np.column_stack([best, np.linspace(low, high, 6).T[:, 1:-1]])
         found = function(trials.ravel()).reshape(trials.shape)
-        best, heights, reach = (
-            trials[rows, found.argmax(axis=1)],
-            found.max(axis=1),
-            (high - low) / 5,
-        )
+        best = trials[rows, found.argmax(axis=1)]
+        heights = found.max(axis=1)
+        reach = (high - low) / 5
         low, high = np.maximum(best - reach, low), np.minimum(best + reach, high)
     return best, heights

@@ -63,10 +63,8 @@ def deviations(
 
     Normal has 3σ at the tolerance.
     """
-    random, tolerances = (
-        np.random.default_rng(seed),
-        np.array([part.tolerance for part in board.parts]),
-    )
+    random = np.random.default_rng(seed)
+    tolerances = np.array([part.tolerance for part in board.parts])
     for start in range(0, runs, _BATCH):
         shape = min(_BATCH, runs - start), len(tolerances)
         draws = (
@@ -152,11 +150,9 @@ class _Bench:
     def _cutoffs(self, powers: Reals, level: Reals) -> Iterator[Reals]:
         """Where each run first and last crosses its level."""
         inside = powers < level[:, None] if self.is_band_stop else powers > level[:, None]
-        last, rows, logs = (
-            len(self.frequencies) - 1,
-            np.arange(len(powers)),
-            np.log(self.frequencies),
-        )
+        last = len(self.frequencies) - 1
+        rows = np.arange(len(powers))
+        logs = np.log(self.frequencies)
         edges = [np.argmax(inside, axis=1) - 1, last - np.argmax(inside[:, ::-1], axis=1)]
         count = len(self.board.cutoffs)
         for before in edges[not self.rises and count == 1 :][:count]:

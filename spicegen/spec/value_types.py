@@ -108,8 +108,7 @@ def integer(lowest: int, highest: int) -> ValueType:
         match = re.fullmatch(r"\+?([0-9]{1,9})(\.0*)?", text.strip())
         if not match or not lowest <= int(match[1]) <= highest:
             raise Problem(
-                f"{quoted(text)} does not fit",
-                f"give a whole number from {lowest} to {highest}",
+                f"{quoted(text)} does not fit", f"give a whole number from {lowest} to {highest}"
             )
         return int(match[1])
 

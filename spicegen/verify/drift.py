@@ -124,10 +124,8 @@ def _texts(library: Library) -> dict[str, str]:
     texts, start = {}, 0
     for key, definition in library.subcircuits.items():
         end = definition.statements[-1].last + 1
-        texts[key], start = (
-            "\n".join(library.lines[start:end]).split("\n\n", start == 0)[-1].strip(),
-            end,
-        )
+        texts[key] = "\n".join(library.lines[start:end]).split("\n\n", start == 0)[-1].strip()
+        start = end
     return {
         key: "\n".join(texts[called.name.lower()] for called in library.called_by(definition))
         for key, definition in library.subcircuits.items()
@@ -167,10 +165,8 @@ def _meaning(model: Model, old: Library, new: Library) -> str:
         if not (moved := np.abs(was - now).max()) <= _SAME:
             others.append(f"an S-parameter moved by up to {moved:.2g}")
     if not np.abs(change).max() <= _SAME:
-        db, degrees = (
-            np.abs(change.real).max() * 20 / np.log(10),
-            np.degrees(np.abs(change.imag).max()),
-        )
+        db = np.abs(change.real).max() * 20 / np.log(10)
+        degrees = np.degrees(np.abs(change.imag).max())
         place = hertz(frequencies[int(np.argmax(np.abs(change)))], 2)
         settings = "".join(f" with {name}={value:g}" for name, value in case.items())
         others.append(

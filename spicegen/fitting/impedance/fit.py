@@ -252,12 +252,7 @@ class _Search:
         whole = np.abs(misses) / self.rows.magnitude
         real = np.abs(misses.real) / np.maximum(np.abs(self.rows.z.real), self.least_real)
         real = np.diagonal(real, 0, 1, 2)
-        errors = Errors(
-            float(whole.max()),
-            _rms(whole),
-            float(real.max()),
-            float(np.median(real)),
-        )
+        errors = Errors(float(whole.max()), _rms(whole), float(real.max()), float(np.median(real)))
         counted = misses.real / self.spreads.real, misses.imag / self.spreads.imaginary
         return _Candidate(residues, model, errors, _rms(counted))
 

@@ -78,8 +78,7 @@ class ImpedanceRows:
         real = mean_of_own_ports(np.maximum(np.abs(self.z.real), least_real))
         allowed = np.minimum(allowance * real, scale)
         return Spreads(
-            np.hypot(typical * allowed, self.real_noise),
-            np.hypot(typical * scale, self.noise),
+            np.hypot(typical * allowed, self.real_noise), np.hypot(typical * scale, self.noise)
         )
 
 

@@ -163,10 +163,8 @@ def _read_vendor(fields: Fields, context: Context) -> VendorModel:
 
 
 def _doubts(cascade: Cascade, fields: Fields) -> Iterator[Problem]:
-    where, needed = (
-        fields.nodes["active"][0].where,
-        max(stage.needed_bandwidth for stage in cascade.stages),
-    )
+    where = fields.nodes["active"][0].where
+    needed = max(stage.needed_bandwidth for stage in cascade.stages)
     if cascade.opamp.gbw < _SPARE_BANDWIDTH * needed:
         yield Problem(
             "the values rest heavily on the op-amp's gbw, which varies from part to part",

@@ -23,10 +23,8 @@ def read_biquad(fields: Fields, context: Context) -> Reading:
         raise fields.missing("boost", "It is in dB, for example boost: 6.")
     if shape in ("bandpass", "notch", "peak") and "q" not in fields:
         raise fields.missing("q", "It is the frequency over the bandwidth, for example q: 2.")
-    reader, defaults = (
-        ExpressionReader(parameters, context.warnings),
-        {k.lower(): v for k, v in parameters.items()},
-    )
+    reader = ExpressionReader(parameters, context.warnings)
+    defaults = {k.lower(): v for k, v in parameters.items()}
 
     def value(key: str, default: float, value_type: ValueType, low: float, high: float) -> Value:
         if key not in fields:

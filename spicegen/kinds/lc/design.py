@@ -81,10 +81,8 @@ def elements_of(design: Filter, request: Request, goal: Goal) -> Elements:
         )
     centre = math.tau * math.sqrt(design.edges[0] * design.edges[-1])
     lossless = Network(tuple(built.branches), built.letters, request.source, request.load)
-    network, exact = (
-        lossless._replace(loss=to_digits(centre / request.inductor_q, 9)),
-        np.array(built.values),
-    )
+    network = lossless._replace(loss=to_digits(centre / request.inductor_q, 9))
+    exact = np.array(built.values)
     is_coil = np.array([letter == "L" for letter in built.letters])
     if request.structure == "coupled":
         # The formulas hold at the centre only, and leave the passband tilted.

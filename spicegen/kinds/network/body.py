@@ -79,10 +79,7 @@ class Network(Body):
         notes = []
         if isinstance(form, ImpedanceForm):
             what = f"It is one {form.fixture} part" if form.fixture else "The fit follows its Z"
-            notes = [
-                f"{what}, far from the reference.",
-                *fit_notes(form.fit),
-            ]
+            notes = [f"{what}, far from the reference.", *fit_notes(form.fit)]
             if form.fit.rows.ports == 1:
                 return notes
         if conductors := form.blocking.conductors:

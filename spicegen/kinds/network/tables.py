@@ -29,10 +29,8 @@ def poles_table(poles: Iterable[complex]) -> Table:
 
 def errors_table(fit: NetworkFit) -> Table:
     """|ΔS| of each entry against the data."""
-    misses, ports = (
-        np.abs(fit.model.at_s(1j * math.tau * fit.data.frequency) - fit.data.s),
-        fit.data.ports,
-    )
+    misses = np.abs(fit.model.at_s(1j * math.tau * fit.data.frequency) - fit.data.s)
+    ports = fit.data.ports
     rows: list[Sequence[Cell]] = [
         (
             entry_name(row, column, ports),

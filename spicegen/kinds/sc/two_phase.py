@@ -97,11 +97,7 @@ class _Equivalent:
 
 
 def add_capacitor(
-    sheet: Sheet,
-    label: str,
-    plates: tuple[str, str],
-    memory: tuple[str, str],
-    conductance: Value,
+    sheet: Sheet, label: str, plates: tuple[str, str], memory: tuple[str, str], conductance: Value
 ) -> None:
     """One phase of a capacitor. `memory` holds its plates' voltages in the phase before."""
     if plates[0] != plates[1]:

@@ -92,10 +92,8 @@ class FirstOrderHighpass(FirstOrderLowpass):
         return sketches.buffered(("C1", "Rd")[: 1 + self.divides], ("R1",), self.has_gain)
 
     def finish(self, free: Values, aim: Aim, pick: Pick) -> Values:
-        ohms, gain = (
-            aim.denominator[1] / (self.omega * free["C1"]),
-            aim.numerator[1] / aim.denominator[1],
-        )
+        ohms = aim.denominator[1] / (self.omega * free["C1"])
+        gain = aim.numerator[1] / aim.denominator[1]
         if self.divides:
             return {"R1": (shunt := pick(ohms * gain)), "Rd": pick(shunt * (1 - gain) / gain)}
         return {"R1": pick(ohms)} | self.finish_gain(free, gain, pick)[0]

@@ -194,6 +194,14 @@ EXAMPLES = {
         band=(10, 7e6),
         ends=(0, 1),
     ),
+    "capacitor": Example(
+        lambda s: 1 / (1.012 + 2.5e-6 * s**0.5 + s * 4.5e-10 + (s / 6283) ** 0.01 / (s * 1e-7)),
+        0.01,
+        "a fit",
+        band=(100, 1e9),
+        ends=(0, 1),
+        dc=0,
+    ),
     "hum_notch": Example(
         lambda s: (s * s + 1e4 * np.pi**2) / (s * s + 10 * np.pi * s + 1e4 * np.pi**2)
     ),

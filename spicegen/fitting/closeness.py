@@ -10,6 +10,8 @@ from spicegen.base.units import hertz, percent, to_digits
 AIM, MOST_RMS = 0.01, 0.1
 # The orders that are tried past the best so far.
 _PATIENCE = 8
+# A demand is pursued for so many orders past the last that came closer by this factor.
+PATIENCE_FOR_A_DEMAND, CLOSER = 12, 0.95
 # A fit with this RMS error explains next to nothing, and up to that order may only lack the poles.
 NO_FIT_YET, LATEST_START = 0.3, 30
 # In Akaike's criterion a parameter costs 2. A pole can seek out the worst noise, so it costs more.

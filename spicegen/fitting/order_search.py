@@ -11,10 +11,18 @@ from typing import NamedTuple
 from spicegen.base import progress
 from spicegen.fitting import vector_fit
 from spicegen.fitting.candidates import LEVELLING_REACH, OVER_THE_CEILING, Candidate, Target
-from spicegen.fitting.closeness import AIM, LATEST_START, MOST_RMS, NO_FIT_YET, Akaike
+from spicegen.fitting.closeness import (
+    AIM,
+    CLOSER,
+    LATEST_START,
+    MOST_RMS,
+    NO_FIT_YET,
+    PATIENCE_FOR_A_DEMAND,
+    Akaike,
+)
 
-# A demand is pursued for so many orders past the last that came closer by this factor.
-_PATIENCE_FOR_A_DEMAND, _CLOSER, _FAR_FROM_A_DEMAND = 12, 0.95, 0.5
+# With a worst error over this, a fit may only lack the poles to start.
+_FAR_FROM_A_DEMAND = 0.5
 # A fit that is close but rises over its ceiling waits so many orders for one that does not.
 _PATIENCE_FOR_A_BOUNDED_FIT = 4
 # A fit may rise this far over its ceiling, if that cuts its error to this share.
@@ -118,7 +126,7 @@ class Contest:
 
     def _enter_for_a_demand(self, choice: Choice) -> None:
         closest = self.best.found.strain if self.best else math.inf
-        if choice.found.strain < _CLOSER * closest:
+        if choice.found.strain < CLOSER * closest:
             self.closest_order = choice.found.order
         if not self.best or choice.found.strain < closest:
             self.best = choice
@@ -144,7 +152,7 @@ class Contest:
         if not self.demand:
             return self.akaike.has_stalled(order, self.best.found.rms)
         has_started = self.best.found.strain < _FAR_FROM_A_DEMAND or order >= LATEST_START
-        return has_started and order >= self.closest_order + _PATIENCE_FOR_A_DEMAND
+        return has_started and order >= self.closest_order + PATIENCE_FOR_A_DEMAND
 
     def winner(self) -> Choice:
         """In want of a close one under the ceiling."""

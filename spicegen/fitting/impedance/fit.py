@@ -20,7 +20,9 @@ from spicegen.fitting.candidates import LEVELLING_REACH, LEVELLING_ROUNDS
 from spicegen.fitting.causes import echo, reversed_reactance
 from spicegen.fitting.closeness import (
     AIM,
+    CLOSER,
     MOST_RMS,
+    PATIENCE_FOR_A_DEMAND,
     Akaike,
     check_closeness,
     noise_caveat,
@@ -184,6 +186,7 @@ class _Search:
         most = min(most, limits.NETWORK_STATES // self.rows.ports, count - 1)
         search, gains = self._pole_search(), Akaike(count)
         worthiest = closest = None
+        last_hope = 0
         for order in vector_fit.orders_up_to(most):
             progress.show(f"fitting: order {order}")
             poles = search.trials(order)[0].poles
@@ -196,11 +199,14 @@ class _Search:
                 for found in self._passive(residues):
                     if self._is_close(found) and will_do(found.model):
                         return self._shortened(found)
+                    if not closest or found.errors.worst < CLOSER * closest.errors.worst:
+                        last_hope = order + PATIENCE_FOR_A_DEMAND
                     if not closest or found.errors.worst < closest.errors.worst:
                         closest = found
                     if gains.improves(order, found.cost, needles):
                         worthiest = found
-            if worthiest and gains.has_stalled(order, worthiest.errors.rms):
+            goes_on = self.demand and self.allowance == math.inf and order < last_hope
+            if worthiest and gains.has_stalled(order, worthiest.errors.rms) and not goes_on:
                 break
         chosen = closest if self.demand else worthiest
         if not chosen:

@@ -184,3 +184,12 @@ def test_the_table_reads_as_a_data_sheet():
     text = run("table", "-", "--format", "csv", "--only", "impedance", stdin=spec).stdout
     row = next(line for line in text.splitlines() if ",1000000.0," in line).split(",")
     assert [float(row[k]) for k in (5, 7, 9)] == pytest.approx([0.1, 1.04110e-6, 1.5287], rel=1e-4)
+
+
+def test_a_tolerance_near_the_noise_is_met(folder):
+    f = np.geomspace(1e6, 3e9, 201)
+    z = ferrite(2j * np.pi * f) * (
+        1 + np.random.default_rng(0).normal(0, 0.004, (201, 2)) @ [1, 1j]
+    )
+    keys = write(f, z.real, z.imag, header="f (Hz),R (ohm),X (ohm)") + ", tolerance: 1.2%"
+    assert errors(build(keys, "spice"), lambda s: z, f)[0].max() < 0.0121

@@ -5,26 +5,52 @@ import io
 import json
 from collections.abc import Callable, Sequence
 
-from spicegen.base.units import aligned, to_digits
+from spicegen.base.units import aligned, engineering, to_digits
 from spicegen.emit.wrapping import comment_text
 from spicegen.model.tabular import PROTOTYPE, PROTOTYPE_COLUMNS, Cell, Table
 from spicegen.report.listing import Report
 
+# What the end of a column's name says of its unit. These take a prefix, such as k or n.
+_UNITS = {"hz": "Hz", "s": "s", "ohm": "ohm", "f": "F", "farads": "F", "h": "H", "vrms": "V"}
+_UNITS |= {"v": "V", "a": "A", "resistance": "ohm"}
+_PLAIN_UNITS = {"db": "dB", "deg": "deg"}
+_WORDS = {"q": "Q", "z": "|Z|", "esr": "ESR", "gbw": "GBW", "dc": "DC", "rms": "RMS", "db": "dB"}
+_HEADINGS = {"minus_3_db_hz": "-3 dB at", "farads": "capacitance", "total_farads": "total"}
+
+
+def _heading_and_unit(name: str) -> tuple[str, str]:
+    """Such as `f0 wanted` and `hz`, for f0_wanted_hz."""
+    *words, last = name.split("_")
+    is_unit = last in (_UNITS | _PLAIN_UNITS) and (bool(words) or last == "farads")
+    words += [last] * (not is_unit or last == "resistance")
+    return _HEADINGS.get(name) or " ".join(_WORDS.get(w, w) for w in words), last * is_unit
+
 
 def cells_of(table: Table) -> list[list[str]]:
-    """The heading and the rows, without the columns that are empty."""
-    used = [k for k in range(len(table.columns)) if any(row[k] is not None for row in table.rows)]
+    """The heading and the rows as people read them, without the columns that are empty."""
 
-    def text(cell: Cell) -> str:
-        return (
-            "-"
-            if cell is None
-            else f"{cell:.{table.digits}g}"
-            if isinstance(cell, float)
-            else str(cell)
-        )
+    def text(cell: Cell, unit: str) -> str:
+        if not isinstance(cell, float):
+            return "-" if cell is None else str(cell)
+        if unit in _UNITS:
+            return engineering(cell, _UNITS[unit], table.digits)
+        return f"{cell:.{table.digits}g} {_PLAIN_UNITS.get(unit, '')}".rstrip()
 
-    return [[text(row[k]) for k in used] for row in (table.columns, *table.rows)]
+    rows = []
+    for row in table.rows:
+        cells = dict(zip(table.columns, row))
+        units = {name: _heading_and_unit(name)[1] for name in cells}
+        if table.name == "summary":
+            cells["name"], units["value"] = _heading_and_unit(str(cells["name"]))
+        elif "marking" in cells:
+            # The value has its unit and its prefix here. An op-amp has only a description.
+            units["value"] = str(cells.pop("unit")).lower()
+            cells["value"] = cells["value"] or cells["marking"]
+            del cells["marking"]
+        rows.append({name: text(cell, units[name]) for name, cell in cells.items()})
+    used = [name for name in rows[0] if any(row[name] != "-" for row in rows)]
+    headings = [_heading_and_unit(name)[0] for name in used]
+    return [headings, *([row[name] for name in used] for row in rows)]
 
 
 def as_text(reports: Sequence[Report]) -> str:

@@ -13,12 +13,15 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import EngFormatter
 
 from spicegen.base.arrays import Reals
+from spicegen.parts.goal import decibels_of
 from spicegen.parts.monte_carlo import envelope
 from spicegen.report import impedance_panels, port_panels
 from spicegen.report.axes import frequency_axis
 from spicegen.report.curves import Chart, Curve
 
 _DEPTH_DB = 120
+# A zero further out than this, over the largest pole, would shrink the poles to a dot.
+_FARTHEST_ZERO = 5
 _DASHES = ("--", ":", "-.", (0, (5, 4)), (0, (1, 3)))
 _LIMIT_STYLE: dict[str, Any] = {"color": "tab:red", "alpha": 0.15, "linewidth": 0}
 # Without these, two runs would give different bytes.
@@ -117,7 +120,8 @@ def _sweep(axes: Axes, chart: Chart, kind: str) -> None:
     finite = np.concatenate([values[np.isfinite(values)] for values in curves])
     if kind == "magnitude" and len(finite):
         _frame_magnitude(axes, chart, float(finite.min()), float(finite.max()))
-        _envelope(axes, chart, chart.frequencies)
+        if chart.board:
+            _envelope(axes, chart, chart.frequencies)
     elif kind == "delay" and len(finite):
         # A zero on the axis turns the phase in no time, which would swamp the scale.
         low, high = np.percentile(finite, [0.5, 99.9])
@@ -134,12 +138,14 @@ def _frame_magnitude(axes: Axes, chart: Chart, lowest: float, highest: float) ->
     _shade_limits(axes, chart, bottom - margin, top + margin)
 
 
-def _envelope(axes: Axes, chart: Chart, frequencies: Reals) -> None:
-    if chart.board:
-        least, most = envelope(chart.board, frequencies)
-        axes.fill_between(
-            frequencies, least, most, label="with tolerances", color="0.3", alpha=0.2, linewidth=0
-        )
+def _envelope(axes: Axes, chart: Chart, frequencies: Reals) -> tuple[Reals, Reals]:
+    """Shades the least and the most dB that a board's tolerances give, and returns them."""
+    assert chart.board
+    least, most = envelope(chart.board, frequencies)
+    axes.fill_between(
+        frequencies, least, most, label="with tolerances", color="0.3", alpha=0.2, linewidth=0
+    )
+    return least, most
 
 
 def _passband(axes: Axes, chart: Chart) -> None:
@@ -147,7 +153,15 @@ def _passband(axes: Axes, chart: Chart) -> None:
     for curve in chart.curves:
         axes.plot(frequencies, chart.bode(curve, frequencies)[0], **_style(chart, curve))
     frequency_axis(axes, frequencies, chart.is_linear)
-    _envelope(axes, chart, frequencies)
+    if chart.board:
+        least, most = _envelope(axes, chart, frequencies)
+        # The skirts leave the panel anyway. Where the response is near its top, all must show.
+        is_passed = decibels_of(chart.board.at(frequencies)) > (bottom + top) / 2
+        for low, high, floor, _ in chart.limits:
+            is_passed |= (frequencies >= low) & (frequencies <= high) & np.isfinite(floor)
+        margin = 0.05 * (top - bottom)
+        bottom = min(bottom, least[is_passed].min(initial=top) - margin)
+        top = max(top, most.max() + margin)
     _shade_limits(axes, chart, bottom, top)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.set_ylabel("Passband (dB)")
@@ -179,11 +193,19 @@ def _step(axes: Axes, chart: Chart) -> None:
 def _roots(axes: Axes, chart: Chart) -> None:
     is_sampled = bool(chart.features.clock)
     curves = [curve for curve in chart.curves if curve.zeros or curve.poles]
+    sizes = [abs(pole) for curve in curves for pole in curve.poles]
+    reach = _FARTHEST_ZERO * max([*sizes, is_sampled]) or np.inf
+    hidden = 0
     for curve in curves:
         colour = _style(chart, curve)["color"]
-        for roots, marker, label in ((curve.poles, "x", curve.label), (curve.zeros, "o", "")):
+        zeros = [zero for zero in curve.zeros if abs(zero) <= reach]
+        hidden += len(curve.zeros) - len(zeros)
+        for roots, marker, label in ((curve.poles, "x", curve.label), (zeros, "o", "")):
             points = np.array(roots, dtype=complex) / (1 if is_sampled else 2 * np.pi)
             axes.plot(points.real, points.imag, marker, color=colour, fillstyle="none", label=label)
+    if hidden:
+        zeros_lie = "zero lies" if hidden == 1 else "zeros lie"
+        axes.set_title(f"{hidden} more {zeros_lie} far outside the picture", fontsize="medium")
     axes.set_xlabel("Real z" if is_sampled else "Real s/2π (Hz)")
     axes.set_ylabel("Imaginary; x poles, o zeros")
     if not curves:
@@ -196,7 +218,12 @@ def _roots(axes: Axes, chart: Chart) -> None:
         axes.axvline(0, color="grey", linewidth=0.8)
         axes.xaxis.set_major_formatter(EngFormatter())
         axes.yaxis.set_major_formatter(EngFormatter())
-    axes.set_aspect("equal", adjustable="datalim")
+    # A square box as well: the layout would otherwise stretch the axes after their limits are set.
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    half = max(right - left, top - bottom) / 2
+    axes.set(xlim=((left + right) / 2 - half, (left + right) / 2 + half), ylim=(-half, half))
+    axes.set_aspect("equal", adjustable="box")
+    axes.locator_params(nbins=5)
 
 
 def _say(axes: Axes, text: str) -> None:

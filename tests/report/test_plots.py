@@ -8,6 +8,9 @@ import pytest
 from support import SPECS, run, spec_of
 
 from spicegen.base import extras
+from spicegen.loader import parse_spec
+from spicegen.report.curves import Chart
+from spicegen.report.picture import _panels
 
 
 @pytest.mark.parametrize(
@@ -68,3 +71,32 @@ def test_a_hint_without_matplotlib(monkeypatch, folder):
     monkeypatch.setattr(extras, "has", lambda module: False)
     result = run("plot", SPECS / "antialias.yaml")
     assert result.exit_code == 2 and "[plot]" in result.output
+
+
+def panel(keys, kind):
+    (model,) = parse_spec(spec_of(keys)).models
+    return _panels(Chart(model, [], None, False), [kind], "").axes[0]
+
+
+def test_the_poles_stay_in_view_of_a_far_zero():
+    axes = panel("type: laplace, expression: (1 + s/1e9)/(s^2 + s + 1)", "poles")
+    assert np.ptp(axes.get_xlim()) == pytest.approx(np.ptp(axes.get_ylim()))
+    assert np.ptp(axes.get_xlim()) < 1 and "1 more zero" in axes.get_title()
+
+
+def test_the_passband_panel_holds_the_envelope():
+    keys = (
+        "type: bandpass, response: chebyshev, order: 2, ripple: 1, cutoff: [900, 1100], active: {}"
+    )
+    axes = panel(keys, "passband")
+    top = axes.collections[0].get_paths()[0].vertices[:, 1].max()
+    assert 3 < top < axes.get_ylim()[1]
+
+
+def test_an_impedance_is_plotted_in_ohms(folder):
+    keys = "type: impedance, expression: 0.1 + s*1n + 1/(s*1u)"
+    axes = panel(keys, "impedance")
+    assert axes.get_yscale() == "log" and "5.03 MHz" in axes.get_title()
+    assert axes.lines[1].get_ydata() == pytest.approx(0.1)
+    assert run("plot", "-", "-o", "z.png", stdin=spec_of(keys)).exit_code == 0
+    assert "esr_ohm" in run("plot", "-", "--csv", "-", stdin=spec_of(keys)).stdout

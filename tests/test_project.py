@@ -134,6 +134,17 @@ def test_every_option_and_limit_is_documented():
             assert shown in page("limits.md"), name
 
 
+def output_of(program, *arguments):
+    if program == "spicegen":
+        return run(*arguments).output
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    command = [shutil.which(program) or pytest.skip(f"{program} is missing"), *arguments]
+    # Under `make test`, an inner make would otherwise say which folder it enters.
+    environment = os.environ | {"PATH": path, "MAKEFLAGS": "", "MAKELEVEL": ""}
+    output = subprocess.check_output(command, env=environment, text=True)
+    return re.sub(r"(\d\.\d{3})\d+e", r"\1e", output)
+
+
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_the_examples_in_the_manual(path, folder):
     """Saves each block that starts with a file's name, and runs each command and script."""
@@ -142,7 +153,7 @@ def test_the_examples_in_the_manual(path, folder):
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (path.parent / link).exists(), link
     for language, block in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", text):
-        if named := re.match(r"[#*] (\w+\.(?:yaml|lib))\n", block):
+        if named := re.match(r"[#*] (\w+\.(?:yaml|lib|cir)|Makefile)\n", block):
             (folder / named[1]).write_text(block, encoding="utf-8")
         if language == "yaml" and "models:" in block:
             result = run("verify", "-", "-t", "ngspice", "-j1", stdin=block)
@@ -150,8 +161,8 @@ def test_the_examples_in_the_manual(path, folder):
         elif language == "python":
             exec(block, {})
         elif language == "console":
-            for command, shown in re.findall(r"(?m)^\$ spicegen (.*)\n((?:(?!\$ ).*\n)*)", block):
-                output = run(*shlex.split(command)).output
+            for command, shown in re.findall(r"(?m)^\$ (.*)\n((?:(?!\$ ).*\n)*)", block):
+                output = output_of(*shlex.split(command))
                 pattern = re.escape(shown).replace(re.escape("...\n"), r"(?:.*\n)*?")
                 # Columns are as wide as the engines that ran.
                 pattern, output = re.sub(r"(\\ )+", " ", pattern), re.sub(" +", " ", output)

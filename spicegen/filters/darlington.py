@@ -11,7 +11,13 @@ from typing import NamedTuple
 
 from spicegen.filters.definition import Filter
 from spicegen.filters.legendre import loss_polynomial
-from spicegen.filters.responses import RESPONSES, bessel_polynomial, epsilon, shape
+from spicegen.filters.responses import (
+    RESPONSES,
+    bessel_polynomial,
+    epsilon,
+    reflection_zeros,
+    shape,
+)
 from spicegen.numerics.coefficients import Polynomial, multiplied, plus, squared_magnitude, times
 from spicegen.numerics.roots import roots
 
@@ -111,15 +117,10 @@ def _loss(design: Filter) -> _Loss:
         return _Loss(times(half, half), [one], [])
     natural = shape(design.response, order, design.ripple, design.attenuation)
     zeros = [pair.omega_zero for pair in natural.prototype.pairs if pair.omega_zero]
-    peaks, at_edge = [0.0] * (order // 2), 1.0
-    if design.response == "chebyshev":
-        peaks = [math.cos(math.pi * (k + 0.5) / order) for k in range(order // 2)]
-    elif design.response == "elliptic":
-        peaks = [natural.edge(design.attenuation) / zero for zero in zeros]
-    elif design.response == "inverse_chebyshev":
-        at_edge = epsilon(design.attenuation)
-    if RESPONSES[design.response].has_ripple:
-        at_edge = epsilon(design.ripple)
+    peaks = reflection_zeros(design.response, order, design.ripple, design.attenuation)
+    response = RESPONSES[design.response]
+    at_edge = epsilon(design.attenuation) if response.has_zeros else 1.0
+    at_edge = epsilon(design.ripple) if response.has_ripple else at_edge
     matched = multiplied([[0, one]] * (order % 2) + [[Fraction(p * p), 0, one] for p in peaks])
     squares = [Fraction(zero * zero) for zero in zeros]
     passed = squared_magnitude(multiplied([[one], *([square, 0, one] for square in squares)]))

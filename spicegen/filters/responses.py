@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 from spicegen.filters.legendre import legendre_prototype
@@ -147,6 +147,53 @@ def legendre(order: int, ripple: float, attenuation: float) -> Shape:
     return Shape(prototype, prototype.frequency_of_loss)
 
 
+def reflection_zeros(response: str, order: int, ripple: float, attenuation: float) -> list[float]:
+    """The peaks of the passband, one for each pole pair, at the response's natural scale."""
+    plain = response.removeprefix(MODIFIED)
+    natural = shape(plain, order, ripple, attenuation)
+    peaks = [0.0] * (order // 2)
+    if plain == "chebyshev":
+        peaks = [math.cos(math.pi * (k + 0.5) / order) for k in range(order // 2)]
+    elif plain == "elliptic":
+        zeros = [pair.omega_zero for pair in natural.prototype.pairs if pair.omega_zero]
+        peaks = [natural.edge(attenuation) / zero for zero in zeros]
+    if plain == response or order % 2:
+        return peaks
+    stretch = _stretch(min(peaks), natural.prototype)
+    return [math.sqrt(stretch(peak**2).real) for peak in peaks]
+
+
+def _stretch(lowest_peak: float, prototype: Prototype) -> Callable[[complex], complex]:
+    """The map of ω² that takes the lowest peak to 0, the highest zero to infinity, and 1 to 1."""
+    highest_zero = max(pair.omega_zero or math.inf for pair in prototype.pairs)
+
+    def distance(square: complex) -> complex:
+        return (square - lowest_peak**2) / (1 - square / highest_zero**2)
+
+    return lambda square: distance(square) / distance(1)
+
+
+def _modified(response: str, order: int, ripple: float, attenuation: float) -> Shape:
+    """An even order with full gain at DC and none at infinity, as a ladder between equal ends has.
+
+    This is type c of Saal's "Handbook of Filter Design".
+    """
+    natural = shape(response, order, ripple, attenuation)
+    if order % 2:
+        return natural
+    peaks = reflection_zeros(response, order, ripple, attenuation)
+    stretch = _stretch(min(peaks), natural.prototype)
+    highest_zero = max(pair.omega_zero or 0.0 for pair in natural.prototype.pairs)
+    pairs = []
+    for omega, q, zero in natural.prototype.pairs:
+        pole = omega * complex(-0.5 / q, math.sqrt(1 - 0.25 / q**2))
+        moved = math.sqrt(stretch(zero**2).real) if zero and zero < highest_zero else None
+        pairs.append(PolePair.from_pole(-cmath.sqrt(-stretch(-pole * pole)), moved))
+    return Shape(
+        Prototype(None, tuple(pairs)), lambda loss: math.sqrt(stretch(natural.edge(loss) ** 2).real)
+    )
+
+
 class Response(NamedTuple):
     title: str
     design: Callable[[int, float, float], Shape]
@@ -167,6 +214,14 @@ RESPONSES = {
     "linkwitz_riley": Response(
         "Linkwitz-Riley", linkwitz_riley, order_step=2, default_corner="6db", own_corners=("6db",)
     ),
+}
+# Those that a spec may name. `even_order: modified` selects the others.
+NAMED_RESPONSES = tuple(RESPONSES)
+MODIFIED = "modified_"
+RESPONSES |= {
+    MODIFIED + name: response._replace(design=partial(_modified, name))
+    for name, response in RESPONSES.items()
+    if response.has_ripple or response.has_zeros
 }
 
 

@@ -9,7 +9,7 @@ from spicegen.expr.evaluate import Response
 from spicegen.filters.definition import Filter
 from spicegen.filters.mask import Mask
 from spicegen.filters.peak import filter_peak, filter_roots
-from spicegen.filters.responses import RESPONSES
+from spicegen.filters.responses import MODIFIED, RESPONSES
 from spicegen.kinds.filter.cascade import filter_stage, highest_q
 from spicegen.kinds.filter.tables import prototype_table, sections_table
 from spicegen.kinds.filter.tuning import Tuning
@@ -53,6 +53,7 @@ class FilterBody(Body):
         response = RESPONSES[design.response]
         order = ORDER_PARAMETER if self.tuning.max_order else design.order
         text = f"{response.title} {design.band}, order {order}"
+        text += " (modified)" * (design.response.startswith(MODIFIED) and design.order % 2 == 0)
         text += f", {design.ripple:g} dB ripple" if response.has_ripple else ""
         return text + (f", {design.attenuation:g} dB stopband" if response.has_zeros else "")
 

@@ -2,7 +2,7 @@
 
 from spicegen.base import limits
 from spicegen.filters.definition import CORNERS
-from spicegen.filters.responses import RESPONSES
+from spicegen.filters.responses import NAMED_RESPONSES
 from spicegen.spec import value_types
 from spicegen.spec.common_keys import COMMON
 from spicegen.spec.fields import Key, Keys
@@ -10,7 +10,7 @@ from spicegen.spec.value_types import integer, keyword, list_of, measure
 
 _ORDER = integer(1, limits.FILTER_ORDER)
 _RESPONSE = keyword(
-    *RESPONSES,
+    *NAMED_RESPONSES,
     butter="butterworth",
     cheby="chebyshev",
     cheby1="chebyshev",
@@ -29,7 +29,7 @@ _RESPONSE = keyword(
 )
 FILTER_KEYS: Keys = {
     **COMMON,
-    "response": Key(_RESPONSE, f"One of {', '.join(RESPONSES)}.", True),
+    "response": Key(_RESPONSE, f"One of {', '.join(NAMED_RESPONSES)}.", True),
     "order": Key(_ORDER, "The order of the lowpass prototype."),
     "cutoff": Key(value_types.EDGES, "One frequency, or [low, high] for a band."),
     "center": Key(value_types.FREQUENCY, "A band's geometric centre, in place of cutoff."),

@@ -57,8 +57,21 @@ class Vendor(NamedTuple):
         return rf'(?im)^\.inc(?:lude)? "(?P<path>(?:.*/)?{re.escape(self.file.name)})"$'
 
 
+class Centred(NamedTuple):
+    """The yield that was demanded, and the one that so many fresh runs gave. Both are fractions."""
+
+    demand: float
+    share: float
+    runs: int
+    # The orders that the demand added to the least that keeps the mask.
+    extra_orders: int = 0
+
+
 class Board(ABC):
     """Frequencies are in Hz."""
+
+    # If it was designed for a yield.
+    centred: Centred | None = None
 
     @property
     @abstractmethod
@@ -68,8 +81,17 @@ class Board(ABC):
     @cached_property
     def parts(self) -> list[Part]:
         """Every resistor, capacitor and coil that is bought."""
-        found = (part for panel in self.panels for group in panel.parts.values() for part in group)
-        return [part for part in found if part.value]
+        return [part for part in self.every_part if part.value]
+
+    @cached_property
+    def every_part(self) -> list[Part]:
+        """The op-amps too."""
+        return [part for panel in self.panels for group in panel.parts.values() for part in group]
+
+    @cached_property
+    def varied(self) -> list[Part]:
+        """`parts`, and then the op-amps if their bandwidth has a tolerance."""
+        return self.parts + [p for p in self.every_part if p.tolerance and not p.value]
 
     @abstractmethod
     def at(self, frequencies: Complexes) -> Complexes:
@@ -81,7 +103,10 @@ class Board(ABC):
 
     @abstractmethod
     def powers(self, factors: Reals, frequencies: Reals) -> Reals:
-        """|H|², with a row for each row of `factors`, by which `parts` are multiplied."""
+        """|H|², with a row for each row of `factors`, by which the `varied` are multiplied.
+
+        The rows share the frequencies, or each has a row of its own.
+        """
 
     @property
     @abstractmethod

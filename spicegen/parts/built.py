@@ -2,15 +2,26 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spicegen.base.arrays import Complexes, Reals
 from spicegen.model.board import Board
 from spicegen.parts.goal import Goal
+from spicegen.parts.stock import Stock
 from spicegen.spec.expectations import Expectation
+
+
+class Element(NamedTuple):
+    """The parts of these references act as one value. `pair` would make a value from two parts."""
+
+    references: tuple[str, ...]
+    value: float
+    stock: Stock
+    pair: Callable[[float], tuple[float, ...]] | None
 
 
 class BuiltToGoal(Board):
@@ -18,6 +29,22 @@ class BuiltToGoal(Board):
 
     goal: Goal
     top = math.inf
+    # In dB: the change of gain that is as bad as some more boards that fail.
+    gain_leeway = 0.03
+
+    @property
+    @abstractmethod
+    def elements(self) -> Sequence[Element]:
+        """What a design for yield may change."""
+
+    @abstractmethod
+    def with_parts(
+        self, values: Sequence[tuple[float, ...]], tolerances: Sequence[float]
+    ) -> "BuiltToGoal":
+        """The same circuit, with these for its `elements`."""
+
+    def is_stable(self) -> bool:
+        return True
 
     @abstractmethod
     def response(self, s: Any) -> Any:

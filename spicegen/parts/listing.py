@@ -1,10 +1,12 @@
 """The parts list."""
 
+import math
 from collections.abc import Sequence
 
-from spicegen.base.units import percent
+from spicegen.base.units import decibels, percent
 from spicegen.model.board import UNITS, Board
 from spicegen.model.tabular import Cell, Table
+from spicegen.parts.built import BuiltToGoal
 from spicegen.parts.goal import passband_error
 
 _KINDS = {"R": "resistor", "C": "capacitor", "L": "inductor"}
@@ -26,9 +28,10 @@ def parts_table(board: Board, opamp: str = "") -> Table:
         for part in board.parts
         if part.reference[0] == letter
     ]
-    every = (part for panel in board.panels for group in panel.parts.values() for part in group)
     rows += [
-        (p.reference, "op-amp", None, None, opamp, None) for p in every if p.reference[0] == "X"
+        (p.reference, "op-amp", None, None, opamp, percent(p.tolerance) if p.tolerance else None)
+        for p in board.every_part
+        if not p.value
     ]
     return Table("parts", "Parts", _COLUMNS, rows)
 
@@ -38,3 +41,22 @@ def accuracy_notes(board: Board, has_margins: bool) -> list[str]:
     error = max(round(passband_error(board), 4), 1e-4)
     margins = ["The design is tighter than the mask, as a margin for the parts."] * has_margins
     return [f"As built, the passband is within {error:.2g} dB of the design.", *margins]
+
+
+def yield_notes(board: BuiltToGoal) -> list[str]:
+    """The header's lines on the yield, and on what it cost."""
+    assert board.centred
+    demand, share, runs, extra_orders = board.centred
+    stated = {name: e.stock.tolerance for e in board.elements for name in e.references}
+    tighter: dict[float, list[str]] = {}
+    for part in sorted(board.parts, key=lambda part: (part.tolerance, part.reference[0])):
+        if part.tolerance < stated.get(part.reference, 0):
+            tighter.setdefault(part.tolerance, []).append(part.reference)
+    costs = [f"an order {extra_orders} above the least"] * bool(extra_orders)
+    costs += [f"{percent(value)} for {' '.join(names)}" for value, names in tighter.items()]
+    return [
+        f"Yield: {math.floor(1e4 * share) / 100:g}% of {runs:,} boards, for a demand of "
+        f"{100 * demand:g}%. The values are centred for it, so the response above was only the "
+        f"start. The peak gain is {round(decibels(board.peak), 2) + 0.0:g} dB.",
+        f"That took {'; '.join(costs) or 'no higher order and no tighter part'}.",
+    ]

@@ -1,6 +1,7 @@
 """A mask, for a circuit whose parts will miss their values a little."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,26 +13,42 @@ from spicegen.model.protocol import Body
 from spicegen.model.requirements import requirement_band
 from spicegen.parts.goal import decibels_of
 
+# At the most: the share of the gap between the bands that each edge moves by, the factor by which
+# the ripple shrinks, and the dB that the stopband gains.
+_GAP_SHARE, _RIPPLE_DIVISOR, _MORE_LOSS = 0.2, 10, 6
+# For a yield, an order with more to spare shrinks the ripple up to this much further.
+_FURTHER_DIVISOR = 1000
+_BISECTIONS = 9
 
-def with_margins(mask: Mask, design: Filter) -> Filter:
-    """The design at its order, with all that the order has to spare spent on margins.
+
+def with_margins(mask: Mask, design: Filter, *, is_for_yield: bool = False) -> Filter:
+    """The design at its order, with what the order has to spare spent on margins.
 
     The ripple shrinks, the loss grows, and both edges move into the gap between the bands.
     """
 
-    def tightened(share: float) -> Filter | None:
-        gaps = [(stop / edge) ** (0.2 * share) for edge, stop in zip(mask.passband, mask.stopband)]
+    def tightened(share: float, divisor: float = 1.0) -> Filter | None:
+        edges = list(zip(mask.passband, mask.stopband))
+        gaps = [(stop / edge) ** (_GAP_SHARE * share) for edge, stop in edges]
         tight = Mask(
             tuple(edge * gap for edge, gap in zip(mask.passband, gaps)),
             tuple(edge / gap for edge, gap in zip(mask.stopband, gaps)),
-            to_digits(mask.ripple / (1 + 9 * share), 3),
-            to_digits(mask.attenuation + 6 * share, 4),
+            to_digits(mask.ripple / (1 + (_RIPPLE_DIVISOR - 1) * share) / divisor, 3),
+            to_digits(mask.attenuation + _MORE_LOSS * share, 4),
         )
         return meeting(tight, replace(design, ripple=tight.ripple, attenuation=tight.attenuation))
 
-    best, low, high = meeting(mask, design) or design, 0.0, 1.0
-    for _ in range(9):
-        if found := tightened(share := (low + high) / 2):
+    if is_for_yield and (tightest := tightened(1.0)):
+        # Less ripple means lower Qs, where a steeper edge would mean higher ones.
+        return _furthest(lambda share: tightened(1.0, _FURTHER_DIVISOR**share)) or tightest
+    return _furthest(tightened) or meeting(mask, design) or design
+
+
+def _furthest(design_at: Callable[[float], Filter | None]) -> Filter | None:
+    """That of the largest share under 1 that has one."""
+    best, low, high = None, 0.0, 1.0
+    for _ in range(_BISECTIONS):
+        if found := design_at(share := (low + high) / 2):
             best, low = found, share
         else:
             high = share

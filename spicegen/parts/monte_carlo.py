@@ -42,6 +42,8 @@ class Yield(NamedTuple):
     parts: dict[str, float]
     ranked_by: str
     spreads: list[Spread]
+    # In dB, of each run: its least margin to a requirement, negative if it fails.
+    margins: Reals
 
     @property
     def share(self) -> float:
@@ -64,7 +66,7 @@ def deviations(
     Normal has 3σ at the tolerance.
     """
     random = np.random.default_rng(seed)
-    tolerances = np.array([part.tolerance for part in board.parts])
+    tolerances = np.array([part.tolerance for part in board.varied])
     for start in range(0, runs, _BATCH):
         shape = min(_BATCH, runs - start), len(tolerances)
         draws = (
@@ -81,7 +83,7 @@ def envelope(board: Board, frequencies: Reals) -> tuple[Reals, Reals]:
     return decibels_of(powers.min(axis=0)) / 2, decibels_of(powers.max(axis=0)) / 2
 
 
-class _Bench:
+class Bench:
     """Measures runs: their margins to each requirement, their gain and their cutoffs."""
 
     def __init__(self, model: Model, board: Board) -> None:
@@ -166,7 +168,7 @@ def estimate(model: Model, runs: int, seed: int = 0, distribution: str = "unifor
     """A mask counts from each run's own peak, as in `verify`."""
     board = model.body.board()
     assert board
-    bench, kept = _Bench(model, board), []
+    bench, kept = Bench(model, board), []
     measured: list[tuple[Reals, Reals]] = []
     with progress.shown():
         for batch in deviations(board, runs, seed, distribution):
@@ -179,17 +181,11 @@ def estimate(model: Model, runs: int, seed: int = 0, distribution: str = "unifor
         "gain_db",
         *(["cutoff_hz"] if len(quantities) == 2 else ["cutoff_low_hz", "cutoff_high_hz"]),
     ]
-    nominals = bench.measure(np.zeros((1, len(board.parts))))[1][:, 0]
-    spreads = [
-        Spread(
-            name,
-            float(nominal),
-            float(np.quantile(values, 0.025)),
-            float(np.quantile(values, 0.975)),
-            float(values.std()),
-        )
-        for name, nominal, values in zip(names, nominals, quantities)
-    ]
+    nominal_misses, nominals = bench.measure(np.zeros((1, len(board.varied))))
+    spreads = list(map(_spread, names, nominals[:, 0], quantities))
+    margins = -misses.max(axis=0, initial=-np.inf)
+    if len(misses):
+        spreads.append(_spread("margin_db", -nominal_misses.max(), margins))
     labels = [label for label, _ in bench.requirements]
     failures = {
         label: float(fails[[other == label for other in labels]].any(axis=0).mean())
@@ -198,7 +194,7 @@ def estimate(model: Model, runs: int, seed: int = 0, distribution: str = "unifor
     ranked_by, outcome = ("the cutoff" if len(quantities) > 1 else "the gain"), quantities[-1]
     if labels:
         ranked_by, outcome = "the margin", misses.max(axis=0)
-    parts = dict(zip((part.reference for part in board.parts), _shares(np.vstack(kept), outcome)))
+    parts = dict(zip((part.reference for part in board.varied), _shares(np.vstack(kept), outcome)))
     return Yield(
         model.name,
         runs,
@@ -207,7 +203,13 @@ def estimate(model: Model, runs: int, seed: int = 0, distribution: str = "unifor
         _falling(parts),
         ranked_by,
         spreads,
+        margins,
     )
+
+
+def _spread(quantity: str, nominal: float, values: Reals) -> Spread:
+    low, high = np.quantile(values, [0.025, 0.975]).tolist()
+    return Spread(quantity, float(nominal), low, high, float(values.std()))
 
 
 def _shares(deviations: Reals, outcome: Reals) -> list[float]:

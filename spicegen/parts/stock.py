@@ -21,6 +21,7 @@ SERIES = {f"E{24 // step}": tuple(10 * v for v in _E24[::step]) for step in (4, 
 SERIES |= {f"E{192 // step}": _E192[::step] for step in (4, 2, 1)}
 EXACT = "exact"
 _EXACT_DIGITS = 9
+_STRAY_FARADS = 0.5e-12
 
 
 class Stock(NamedTuple):
@@ -64,6 +65,10 @@ class Stock(NamedTuple):
         # Of those that are as good, the one whose second value is the least.
         index = np.flatnonzero(misses <= misses.min() + 2e-5 * total)[-1]
         return float(larger[index]), float(smaller[index])
+
+    def capacitor_pair(self, total: float) -> tuple[float, ...]:
+        """The same for two in parallel, of which the smaller is more than a stray."""
+        return self._replace(least=max(self.least, _STRAY_FARADS, total / 100)).pair(total)
 
     def __str__(self) -> str:
         return f"{self.series} {percent(self.tolerance)}"

@@ -17,7 +17,7 @@ from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Table
 from spicegen.numerics.roots import roots
-from spicegen.parts.listing import accuracy_notes, parts_table
+from spicegen.parts.listing import accuracy_notes, parts_table, yield_notes
 from spicegen.spec.expectations import Expectation
 
 # The response is that without a load, which counts if the op-amp has an output resistance.
@@ -66,6 +66,8 @@ class ActiveFilter(Body):
             lines.append(
                 f"The op-amps end the passband: it is held, and judged, up to {hertz(cascade.top)}."
             )
+        if cascade.centred:
+            return lines + yield_notes(cascade)
         return lines + accuracy_notes(cascade, bool(self.mask()))
 
     def response(self, values: Values, pade: int | None = None) -> Response:

@@ -19,8 +19,9 @@ from spicegen.kinds.active.stages.topology import shape_of
 from spicegen.model.board import Panel, Part
 from spicegen.model.ports import GROUND
 from spicegen.numerics.coefficients import Polynomial
-from spicegen.parts.built import BuiltToGoal
+from spicegen.parts.built import BuiltToGoal, Element
 from spicegen.parts.goal import Goal
+from spicegen.parts.stock import Stock
 
 _BOLTZMANN, _KELVIN = 1.380649e-23, 300.15
 
@@ -57,22 +58,48 @@ class Cascade(BuiltToGoal):
                 None, [s.name for s in drawn.strokes] + [a.name for a in drawn.amplifiers]
             ):
                 nodes = [ends.get(node, f"s{index}{node}") for node in equations.nodes[name]]
-                parts[name] = list(self._parts(name, nodes, stage.values.get(name, ()), counts))
+                parts[name] = list(self._parts(name, nodes, stage, counts))
             panels.append(Panel(f"Stage {index}: {title_of(stage)}", drawn, parts))
         return panels
 
     def _parts(
-        self, name: str, nodes: list[str], values: Sequence[float], counts: Counter[str]
+        self, name: str, nodes: list[str], stage: Stage, counts: Counter[str]
     ) -> Iterator[Part]:
-        letter = name[0]
+        letter, values = name[0], stage.values.get(name, ())
         if letter == "U":
             counts[letter] += 1
-            yield Part(f"XU{counts[letter]}", tuple(nodes))
-        stock = self.supplies.resistors if letter == "R" else self.supplies.capacitors
+            yield Part(f"XU{counts[letter]}", tuple(nodes), 0.0, self.opamp.gbw_tolerance)
+        tolerance = stage.tolerances.get(name, self._stock(name).tolerance)
         nodes[1:1] = [f"{letter.lower()}{counts[letter] + 1}_end"] * (len(values) - 1)
         for value, ends in zip(values, pairwise(nodes)):
             counts[letter] += 1
-            yield Part(f"{letter}{counts[letter]}", ends, value, stock.tolerance)
+            yield Part(f"{letter}{counts[letter]}", ends, value, tolerance)
+
+    def _stock(self, name: str) -> Stock:
+        return self.supplies.resistors if name[0] == "R" else self.supplies.capacitors
+
+    @cached_property
+    def elements(self) -> list[Element]:
+        found = []
+        for stage, panel in zip(self.stages, self.panels):
+            for name, total in stage.totals.items():
+                stock, references = self._stock(name), (p.reference for p in panel.parts[name])
+                pair = stock.pair if name[0] == "R" else None
+                found.append(Element(tuple(references), total, stock, pair))
+        return found
+
+    def with_parts(
+        self, values: Sequence[tuple[float, ...]], tolerances: Sequence[float]
+    ) -> "Cascade":
+        groups, shares = iter(values), iter(tolerances)
+        stages = [
+            stage._replace(
+                values={name: next(groups) for name in stage.values},
+                tolerances={name: next(shares) for name in stage.values},
+            )
+            for stage in self.stages
+        ]
+        return Cascade(self.goal, Design(stages, self.top), self.supplies)
 
     def _solved(self, stage: Stage, values: Mapping[str, Any]) -> _Solved:
         open_, loaded = stage.topology.equations(values, self.opamp), None
@@ -101,17 +128,19 @@ class Cascade(BuiltToGoal):
         return self.goal.response(frequencies) * (self.sign * math.copysign(1, self.goal.scale))
 
     def powers(self, factors: Reals, frequencies: Reals) -> Reals:
-        columns = dict(zip(self.parts, factors.T))
+        columns = dict(zip(self.varied, factors.T))
         solved = []
         for stage, panel in zip(self.stages, self.panels):
             values = {
                 name: sum(p.value * columns[p] for p in panel.parts[name]) for name in stage.values
             }
+            if self.opamp.gbw_tolerance:
+                values |= {n: columns[p[0]] for n, p in panel.parts.items() if n[0] == "U"}
             solved.append(self._solved(stage, values))
         if self.opamp.rout:
             found: Reals = np.abs(self._response(solved, 1j * math.tau * frequencies)) ** 2
             return found
-        found = np.ones((len(factors), len(frequencies)))
+        found = np.ones((len(factors), frequencies.shape[-1]))
         for omega, numerator, denominator, _ in solved:
             found *= power_at(numerator, math.tau * frequencies / omega)
             found /= power_at(denominator, math.tau * frequencies / omega)

@@ -2,6 +2,7 @@
 
 import math
 
+from spicegen.parts.demand import YIELD_KEYS
 from spicegen.parts.stock import Stock, stock_key
 from spicegen.spec import value_types
 from spicegen.spec.fields import Key, Keys, record, unread
@@ -14,6 +15,9 @@ _PIN = keyword(
 )  # fmt: skip
 OPAMP: Keys = {
     "gbw": Key(value_types.FREQUENCY, "The gain-bandwidth product; by default unlimited."),
+    "gbw_tolerance": Key(
+        measure("%", above=-math.ulp(0), below=0.9), "How far gbw varies, for the yield."
+    ),
     "gain": Key(value_types.GAIN, "The open-loop gain; default 120dB."),
     "rout": Key(
         measure("ohm", above=-math.ulp(0), below=1e5), "The open-loop output resistance; default 0."
@@ -50,6 +54,7 @@ ACTIVE_KEYS: Keys = {
         "Default [10p, 10u].",
     ),
     "opamp": Key(record(OPAMP, "opamp", unread), "By default it is ideal."),
+    **YIELD_KEYS,
 }
 ACTIVE_KEY = Key(
     record(ACTIVE_KEYS, "active", unread, may_be_empty=True),

@@ -28,6 +28,7 @@ class OpAmp(NamedTuple):
     rout: float = 0.0
     noise: float = 0.0
     vendor: VendorModel | None = None
+    gbw_tolerance: float = 0.0
 
     @property
     def is_ideal(self) -> bool:

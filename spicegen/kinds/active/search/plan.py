@@ -32,6 +32,8 @@ from spicegen.parts.goal import Goal
 
 # Above this Q, one op-amp needs a spread of values over 250, and an open-loop gain to match.
 _HIGH_Q = 8.0
+# Its few parts are worth that spread to a bandpass whose yield counts.
+_HIGH_Q_FOR_YIELD = 20.0
 _MOST_AMPLIFIER_GAIN, _MOST_AMPLIFIERS = 32.0, 4
 # A stage gets only as much gain as leaves the op-amp this many times the bandwidth that it needs.
 _COMFORT = 6.0
@@ -52,6 +54,13 @@ _MULTIPLE_FEEDBACK = {
     "highpass": MultipleFeedbackHighpass,
     "bandpass": MultipleFeedbackBandpass,
 }
+
+
+class Wishes(NamedTuple):
+    """What the spec asks of the stages. `topology` is one by its keyword, or auto."""
+
+    topology: str = "auto"
+    is_for_yield: bool = False
 
 
 class Planned(NamedTuple):
@@ -77,7 +86,7 @@ class _Choice(NamedTuple):
 
 
 def plan(
-    goal: Goal, asked: str, opamp: OpAmp, awkward: Collection[FixedSection] = ()
+    goal: Goal, wishes: Wishes, opamp: OpAmp, awkward: Collection[FixedSection] = ()
 ) -> list[Planned]:
     """`awkward` are factors for which one op-amp has turned out to need values out of range."""
     factors = sorted(_regrouped(goal), key=lambda factor: (factor.order, round(factor.q, 6)))
@@ -85,7 +94,7 @@ def plan(
     for factor in factors:
         unit = factor.times(1 / gain_of(factor))
         is_awkward = any(other.omega == unit.omega for other in awkward)
-        choices.append(_Choice(unit, *_choose(unit, asked, opamp, is_awkward)))
+        choices.append(_Choice(unit, *_choose(unit, wishes, opamp, is_awkward)))
     stages = _Sharing(goal, opamp, choices).stages()
     if goal.scale < 0 < math.prod(stage.topology.sign for stage in stages):
         has_amplifier = not stages[-1].topology.factor.order
@@ -120,9 +129,9 @@ def _regrouped(goal: Goal) -> list[FixedSection]:
 
 
 def _choose(
-    factor: FixedSection, asked: str, opamp: OpAmp, is_awkward: bool
+    factor: FixedSection, wishes: Wishes, opamp: OpAmp, is_awkward: bool
 ) -> tuple[type[Topology], str]:
-    shape = shape_of(factor)
+    shape, asked = shape_of(factor), wishes.topology
     if factor.order == 1:
         return _FIRST_ORDER[shape], "a real pole"
     if asked == "tow_thomas":
@@ -133,8 +142,9 @@ def _choose(
         return (_MULTIPLE_FEEDBACK if asked == "mfb" else _SALLEN_KEY)[shape], "as asked"
     # Three op-amps in a loop lag more than one.
     is_fast_enough = TowThomas(factor).demand * factor.omega / math.tau < opamp.gbw / 2
-    if factor.q > _HIGH_Q and (is_fast_enough or factor.q > 2 * _HIGH_Q or shape == "bandpass"):
-        return TowThomas, f"Q is above {_HIGH_Q:g}"
+    high_q = _HIGH_Q_FOR_YIELD if wishes.is_for_yield and shape == "bandpass" else _HIGH_Q
+    if factor.q > high_q and (is_fast_enough or factor.q > 2 * _HIGH_Q or shape == "bandpass"):
+        return TowThomas, f"Q is above {high_q:g}"
     if is_awkward:
         return TowThomas, "one op-amp would need values out of range"
     if shape == "bandpass":

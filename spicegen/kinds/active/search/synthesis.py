@@ -17,7 +17,7 @@ from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.opamp import OpAmp
 from spicegen.kinds.active.search.candidates import Candidates, Supplies, candidates
 from spicegen.kinds.active.search.judge import NUDGE, STIFFNESS, Judge, built_over_planned
-from spicegen.kinds.active.search.plan import Planned, plan
+from spicegen.kinds.active.search.plan import Planned, Wishes, plan
 from spicegen.kinds.active.search.refusals import check_bandwidth, out_of_range
 from spicegen.kinds.active.search.selection import Options, choose
 from spicegen.kinds.active.search.trimming import trimmed
@@ -42,6 +42,8 @@ class Stage(NamedTuple):
     reason: str
     needed_bandwidth: float
     values: Mapping[str, tuple[float, ...]]
+    # Of the parts that do not have their stock's.
+    tolerances: Mapping[str, float] = {}
 
     @property
     def totals(self) -> dict[str, float]:
@@ -67,16 +69,16 @@ class _Move(NamedTuple):
     power: int
 
 
-def synthesise(goal: Goal, asked: str, supplies: Supplies) -> Design:
-    """`asked` is a topology, or auto. Raises with the cause if it cannot be built."""
+def synthesise(goal: Goal, wishes: Wishes, supplies: Supplies) -> Design:
+    """Raises with the cause if it cannot be built."""
     awkward: list[FixedSection] = []
     while True:
-        planned = plan(goal, asked, supplies.opamp, awkward)
+        planned = plan(goal, wishes, supplies.opamp, awkward)
         check_bandwidth(planned, goal, supplies.opamp)
         try:
             return _design(goal, planned, supplies)
         except _OutOfRange as failure:
-            topology = planned[failure.index].topology
+            topology, asked = planned[failure.index].topology, wishes.topology
             if asked != "auto" or isinstance(topology, TowThomas) or topology.factor.order < 2:
                 raise out_of_range(failure.index, topology, asked, supplies) from None
             awkward.append(topology.factor)

@@ -26,6 +26,9 @@ def value_at(polynomial: Polynomial, x: Any) -> Any:
         for coefficient in reversed(polynomial):
             total = total * x + coefficient
         return total
+    if np.ndim(x) == 2:
+        # Each candidate has frequencies of its own.
+        return sum(np.reshape(value, (-1, 1)) * x**power for power, value in enumerate(polynomial))
     return np.column_stack(np.broadcast_arrays(*polynomial)) @ np.vander(x, len(polynomial), True).T
 
 
@@ -50,7 +53,10 @@ def lowest_factor(polynomial: Polynomial, order: int) -> Polynomial:
 
 
 class Equations:
-    """In x = s/omega. `values` are in ohms and farads, and `load` on the output in siemens."""
+    """In x = s/omega. `values` are in ohms and farads, and `load` on the output in siemens.
+
+    An op-amp's value, if it has one, is a factor on its gain-bandwidth.
+    """
 
     def __init__(
         self, nodes: Nodes, values: Mapping[str, Any], opamp: OpAmp, omega: float, load: float = 0.0
@@ -59,10 +65,14 @@ class Equations:
         self.admittances: _Row = {
             name: [1 / value] if name[0] == "R" else [0.0, omega * value]
             for name, value in values.items()
+            if name[0] != "U"
         }
-        self.inverse_gain = [1 / opamp.gain, omega / math.tau / opamp.gbw][
-            : 1 + (opamp.gbw < math.inf)
-        ]
+        self.inverse_gains = {
+            pins[2]: [1 / opamp.gain]
+            + [omega / math.tau / opamp.gbw / values.get(name, 1)] * (opamp.gbw < math.inf)
+            for name, pins in nodes.items()
+            if name[0] == "U"
+        }
         self.unknowns = sorted({node for pins in nodes.values() for node in pins} - {"in", GROUND})
         self.currents: dict[str, _Row] = {node: {} for node in (*self.unknowns, "in", GROUND)}
         for name, admittance in self.admittances.items():
@@ -85,9 +95,9 @@ class Equations:
         """The currents add up to 0, unless an op-amp supplies them."""
         if node not in self.drivers:
             return current
-        drop = times(self.inverse_gain, [self.opamp.rout])
+        drop = times(self.inverse_gains[node], [self.opamp.rout])
         row = {other: times(drop, value) for other, value in current.items() if self.opamp.rout}
-        terms = zip(self.drivers[node], ([-1.0], [1.0], self.inverse_gain))
+        terms = zip(self.drivers[node], ([-1.0], [1.0], self.inverse_gains[node]))
         for other, value in (*terms, *[("noise", [1.0])] * (node == offset)):
             row[other] = plus(row.get(other, []), value)
         return row

@@ -1,0 +1,234 @@
+"""A circuit that reaches a demanded yield, at the least order and with the loosest parts.
+
+For each order in turn: centre the values with the tightest parts allowed, and round them to stock.
+At the first that reaches the demand, loosen every part that the yield can spare. Runs that the
+search never saw then confirm the result.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spicegen.base import progress
+from spicegen.base.arrays import Reals
+from spicegen.base.errors import Problem
+from spicegen.base.units import percent, to_digits
+from spicegen.model.board import Centred
+from spicegen.model.protocol import Model
+from spicegen.model.requirements import SLACK_DB
+from spicegen.parts.built import BuiltToGoal
+from spicegen.parts.centring import Centring
+from spicegen.parts.demand import Demand
+from spicegen.parts.monte_carlo import Bench, deviations
+from spicegen.parts.rounding import pair_cost, rounded
+
+# The tolerances in which parts are sold.
+TOLERANCES = (0.001, 0.005, 0.01, 0.02, 0.05, 0.1)
+# The search and the confirmation each take enough runs to expect so many failures, and must keep
+# the demand by so many standard deviations. So fresh runs keep it too.
+_SEARCH_FAILURES, _SEARCH_DEVIATIONS, _FEWEST_SEARCH_RUNS = 40, 2.6, 2000
+_CONFIRMING_FAILURES, _CONFIRMING_DEVIATIONS, _FEWEST_CONFIRMING_RUNS = 100, 2.3, 10_000
+_CONFIRMING_SEED = 2_000_003
+# Centring stops caring at this share of the failures that are allowed.
+_ENOUGH = 0.1
+# Of the best roundings, so many get a full trial.
+_ROUNDINGS_TRIED = 4
+# A part without a series is made to this many digits, which every machine agrees on.
+_DIGITS = 4
+# After so many orders in a row that bring no gain, no higher one is tried.
+_FRUITLESS_ORDERS = 2
+# Past the run of parts that can all be loosened, so many more get a trial each.
+_SINGLE_TRIALS = 3
+
+
+class Start(NamedTuple):
+    """A circuit to centre. `model_of` gives the model, with its requirements, for such a board."""
+
+    board: BuiltToGoal
+    model_of: Callable[[Any], Model]
+    extra_orders: int = 0
+
+
+class _Design(NamedTuple):
+    shifts: Reals
+    groups: list[tuple[float, ...]]
+    tolerances: Reals
+
+
+class _Loosening(NamedTuple):
+    element: int
+    tolerance: float
+
+
+def design_for_yield(starts: Iterable[Start], demand: Demand) -> Any:
+    """The board, from the first of the starts that can reach the demand. Else it raises."""
+    tried: list[tuple[int, _Search]] = []
+    with progress.shown():
+        for start in starts:
+            search = _Search(start, demand)
+            if board := search.loosest() if search.can_reach() else None:
+                return board
+            tried.append((search.failures(search.tight), search))
+            best = min(range(len(tried)), key=lambda k: tried[k][0])
+            if len(tried) - best > _FRUITLESS_ORDERS:
+                break
+        raise _out_of_reach(tried[best][1])
+
+
+class _Search:
+    def __init__(self, start: Start, demand: Demand) -> None:
+        self.start, self.demand = start, demand
+        self.model = start.model_of(start.board)
+        self.centring, self.elements = Centring(self.model, start.board), start.board.elements
+        self.stated = np.array([element.stock.tolerance for element in self.elements])
+        self.enough = _ENOUGH * (1 - demand.share)
+        self.runs = max(_FEWEST_SEARCH_RUNS, round(_SEARCH_FAILURES / (1 - demand.share)))
+        self.allowed = demand.most_failures(self.runs, _SEARCH_DEVIATIONS)
+        self.tightest = np.minimum(self.stated, demand.tightest)
+        self.centre = self._centred(np.zeros(len(self.elements)), self.tightest)
+        self.tight = self._from_stock(self.centre, self.tightest)
+
+    def _show(self, step: str) -> None:
+        progress.show(f"yield: {step}, with {len(self.elements)} parts")
+
+    def _centred(self, shifts: Reals, tolerances: Reals, is_free: Any = None) -> Reals:
+        self._show("centring")
+        is_free = np.ones(len(shifts), dtype=bool) if is_free is None else is_free
+        return self.centring.centred(shifts, tolerances, self.enough, is_free)
+
+    def _from_stock(self, shifts: Reals, tolerances: Reals) -> _Design:
+        """The coarsest series first. The finer ones are centred again, to make up for it."""
+        centring, is_free = self.centring, np.ones(len(shifts), dtype=bool)
+        groups: dict[int, tuple[float, ...]] = {}
+        for step in sorted({element.stock.step for element in self.elements} - {0.0}, reverse=True):
+            chosen = [k for k, element in enumerate(self.elements) if element.stock.step == step]
+            hessian = centring.curvature(shifts, tolerances, self.enough).hessian
+            values = centring.values * np.exp(shifts)
+            options = rounded(self.elements, values, hessian, chosen, is_free)[:_ROUNDINGS_TRIED]
+            costs = centring.costs([shifts + one.moves for one in options], tolerances, self.enough)
+            best = options[
+                int(np.argmin(np.round(np.add(costs, list(map(pair_cost, options))), 4)))
+            ]
+            groups |= best.groups
+            is_free[chosen] = False
+            shifts = self._centred(shifts + best.moves, tolerances, is_free)
+        exact = (centring.values * np.exp(shifts)).tolist()
+        parts = [groups.get(k, (to_digits(value, _DIGITS),)) for k, value in enumerate(exact)]
+        return _Design(np.log(list(map(sum, parts)) / centring.values), parts, tolerances)
+
+    def failures(self, design: _Design) -> int:
+        return self.centring.failures(design.shifts, design.tolerances, self.runs)
+
+    def can_reach(self) -> bool:
+        """Whether the confirmation has a chance, with the tightest parts."""
+        return self.failures(self.tight) <= self.demand.most_failures(self.runs, 0)
+
+    def loosest(self) -> BuiltToGoal | None:
+        """The first of ever tighter designs that fresh runs confirm."""
+        return next(filter(None, map(self.confirmed, self._loose_designs())), None)
+
+    def _loose_designs(self) -> Iterator[_Design]:
+        if (self.tightest < self.stated).any():
+            # Looser parts move the centre, which may then spare some more.
+            tolerances = self._loosened(_Design(self.centre, [], self.tightest), 0).tolerances
+            design = self._from_stock(self._centred(self.centre, tolerances), tolerances)
+            designs = (design._replace(tolerances=self.tightest), self.tight)
+            found = [self._loosened(one, _SINGLE_TRIALS) for one in designs]
+            yield from sorted(found, key=self._tightness)
+            self.allowed /= 2
+            yield self._loosened(self.tight, 0)
+        yield self.tight
+
+    def _tightness(self, design: _Design) -> float:
+        is_close = self.failures(design) <= self.allowed
+        return float(np.log(self.stated / design.tolerances).sum()) if is_close else math.inf
+
+    def _loosened(self, design: _Design, single_trials: int) -> _Design:
+        """From the tightest parts, with as many of the least harmful loosenings as it can bear."""
+        self._show("loosening")
+        steps = self._loosenings(design)
+
+        def after(taken: list[_Loosening]) -> _Design:
+            tolerances = self.tightest.copy()
+            for element, tolerance in taken:
+                tolerances[element] = tolerance
+            return design._replace(tolerances=tolerances)
+
+        def fails(taken: list[_Loosening]) -> bool:
+            return self.failures(after(taken)) > self.allowed
+
+        count = bisect_left(range(1, len(steps) + 1), True, key=lambda count: fails(steps[:count]))
+        taken = steps[:count]
+        for step in steps[count + 1 :][:single_trials]:
+            taken += [step] * (not fails([*taken, step]))
+        return after(taken)
+
+    def _loosenings(self, design: _Design) -> list[_Loosening]:
+        """Each step of each part up to its stated tolerance, in the order of their harm."""
+        weights = np.diag(self.centring.curvature(design.shifts, self.tightest, 0.0).hessian)
+        harms = {}
+        for element, (tightest, stated) in enumerate(zip(self.tightest, self.stated.tolist())):
+            for tolerance in {*TOLERANCES, stated}:
+                if tightest < tolerance <= stated:
+                    harm = weights[element] * (tolerance**2 - tightest**2)
+                    harms[_Loosening(element, tolerance)] = round(math.log(harm), 3)
+        return sorted(harms, key=lambda step: (harms[step], step))
+
+    def misses(self, design: _Design) -> tuple[BuiltToGoal, Bench, Reals]:
+        """In dB, by requirement and fresh run. The last run is the nominal board."""
+        self._show("confirming")
+        board = self.start.board.with_parts(design.groups, design.tolerances.tolist())
+        bench = Bench(self.start.model_of(board), board)
+        runs = max(_FEWEST_CONFIRMING_RUNS, round(_CONFIRMING_FAILURES / (1 - self.demand.share)))
+        batches = [*deviations(board, runs, _CONFIRMING_SEED), np.zeros((1, len(board.varied)))]
+        return board, bench, np.hstack([bench.measure(batch)[0] for batch in batches])
+
+    def confirmed(self, design: _Design) -> BuiltToGoal | None:
+        board, _, misses = self.misses(design)
+        fails = np.any(~(misses <= SLACK_DB), axis=0)
+        runs, failures = misses.shape[1] - 1, int(np.sum(fails))
+        if np.max(misses[:, -1]) > SLACK_DB or failures > self.demand.most_failures(
+            runs, _CONFIRMING_DEVIATIONS
+        ):
+            return None
+        board.centred = Centred(
+            self.demand.share, 1 - failures / runs, runs, self.start.extra_orders
+        )
+        return board if board.is_stable() else None
+
+
+def _out_of_reach(best: _Search) -> Problem:
+    demand, (_, bench, misses) = best.demand, best.misses(best.tight)
+    share = float((misses <= SLACK_DB).all(axis=0).mean())
+    message = (
+        f"a yield of {100 * demand.share:g}% is out of reach: the best that was found is "
+        f"{math.floor(1e4 * share) / 100:g}%{', too close to be sure' * (share >= demand.share)}, "
+        f"from {best.model.body.summary()}"
+    )
+    remedies = []
+    for tolerance in (t for t in reversed(TOLERANCES) if t < best.tightest.max()):
+        search = _Search(best.start, demand._replace(tightest=tolerance))
+        if search.can_reach() and search.confirmed(search.tight):
+            remedies.append(f"allow tightest: {percent(tolerance)}")
+            break
+    remedies += ["loosen the limits to " + " and ".join(_looser_limits(bench, misses, demand))]
+    return Problem(message, ", or ".join(remedies), demand.where)
+
+
+def _looser_limits(bench: Bench, misses: Reals, demand: Demand) -> Iterator[str]:
+    """With which the best board that was found would reach the demand."""
+    labels = [label for label, _ in bench.requirements]
+    for label, wanted in dict(bench.requirements).items():
+        worst = misses[[other == label for other in labels]].max(axis=0)
+        excess = float(np.quantile(worst, 1 - (1 - demand.share) / (2 * len(set(labels)) + 1)))
+        if excess <= 0:
+            continue
+        if label == "passband":
+            yield f"ripple: {to_digits(1.05 * (excess - wanted.least), 2):g}"
+        elif label == "stopband":
+            yield f"attenuation: {math.floor(2 * (-wanted.most - excess)) / 2:g}"
+        else:
+            yield f"{to_digits(1.1 * excess, 2):g} dB more in {label}"

@@ -2,32 +2,41 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from spicegen import kinds
 from spicegen.base import limits, progress
 from spicegen.base.errors import Problem, choices_hint, located, quoted
 from spicegen.base.reading import read_text
 from spicegen.base.units import hertz, to_digits
+from spicegen.filters.definition import Filter
+from spicegen.filters.mask import Mask
 from spicegen.kinds.active.body import ActiveFilter
 from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.keys import CAPACITORS, RESISTORS
 from spicegen.kinds.active.opamp import IDEAL_GAIN, OpAmp, VendorModel
 from spicegen.kinds.active.search.candidates import Supplies
+from spicegen.kinds.active.search.plan import Wishes
 from spicegen.kinds.active.search.synthesis import synthesise
 from spicegen.kinds.filter.as_built import (
     check_size,
     filter_goal,
+    low_yield,
     mask_warning,
     meeting_the_mask,
+    model_for,
     poor_passband,
     refuse_ideal_keys,
+    starts_for_yield,
 )
 from spicegen.kinds.filter.reader import least_design, read_request
 from spicegen.measured.files import path_of
 from spicegen.model.kind import Context, Reading
+from spicegen.model.protocol import Model
+from spicegen.parts.demand import read_demand
 from spicegen.parts.goal import Goal, goal_of
 from spicegen.parts.stock import Stock
+from spicegen.parts.yield_design import Start, design_for_yield
 from spicegen.spec.fields import Fields
 
 _DEFAULT_GAIN = 1e6
@@ -49,43 +58,53 @@ def read_active(fields: Fields, context: Context) -> Reading:
         _read_opamp(own["opamp"], context) if "opamp" in own else OpAmp(),
     )
 
+    has_mask = "passband" in fields or "stopband" in fields
+    demand = read_demand(own, has_mask or bool(fields.get("expect")))
+    wishes = Wishes(own.get("topology", "auto"), is_for_yield=bool(demand))
+
     def build(goal: Goal) -> ActiveFilter:
         with located(fields.nodes["active"][0].where), progress.shown():
-            cascade = Cascade(
-                goal, synthesise(goal, own.get("topology", "auto"), supplies), supplies
-            )
+            cascade = Cascade(goal, synthesise(goal, wishes, supplies), supplies)
             if not cascade.is_stable():
                 raise Problem("the circuit would oscillate with this op-amp", "choose a faster one")
             return ActiveFilter(cascade)
 
+    def model_of(cascade: Cascade) -> Model:
+        return model_for(ActiveFilter(cascade), fields, fields.get("gain", 1.0))
+
+    def start(goal: Goal) -> Start:
+        return Start(build(goal).cascade, model_of)
+
+    miss = 0.0
     if "response" in fields:
-        body = _filter(fields, context, build)
+        design, mask = _least_filter(fields)
+        if demand:
+            starts = starts_for_yield(
+                design, mask, lambda one: start(filter_goal(one, mask, fields))
+            )
+            body = ActiveFilter(design_for_yield(starts, demand))
+        else:
+            body, miss = meeting_the_mask(
+                design, mask, lambda one: build(filter_goal(one, mask, fields))
+            )
     else:
-        body = build(
-            goal_of(kinds.TYPES[fields["type"]].load().read(fields, context).body, fields, {})
-        )
+        goal = goal_of(kinds.TYPES[fields["type"]].load().read(fields, context).body, fields, {})
+        body = ActiveFilter(design_for_yield([start(goal)], demand)) if demand else build(goal)
+    remedy = "use finer series or a better op-amp, or relax the mask"
+    missed = mask_warning(fields, "active", miss, remedy)
+    context.warnings.extend(missed or low_yield(model_of(body.cascade), fields, "active"))
     context.warnings.extend(_doubts(body.cascade, fields))
     return Reading(body)
 
 
-def _filter(
-    fields: Fields, context: Context, build: Callable[[Goal], ActiveFilter]
-) -> ActiveFilter:
+def _least_filter(fields: Fields) -> tuple[Filter, Mask | None]:
     design, mask = read_request(fields)
     if design.method == "pair" and design.band == "bandreject":
         message = "a band-reject of method pair is a sum, and an op-amp filter is a cascade"
         raise fields.problem("method", message, "use method: transform")
     design = least_design(fields, design, mask)
     check_size(design, fields)
-    body, miss = meeting_the_mask(
-        design, mask, lambda found: build(filter_goal(found, mask, fields))
-    )
-    context.warnings.extend(
-        mask_warning(
-            fields, "active", miss, "use finer series or a better op-amp, or relax the mask"
-        )
-    )
-    return body
+    return design, mask
 
 
 def _stock(fields: Fields, kind: str, default: Stock) -> Stock:
@@ -109,7 +128,9 @@ def _read_opamp(fields: Fields, context: Context) -> OpAmp:
         fields.get("rout", 0.0),
         fields.get("noise", 0.0),
     )
-    return OpAmp(*numbers, vendor)
+    if "gbw_tolerance" in fields and "gbw" not in fields:
+        raise fields.missing("gbw", "gbw_tolerance says how far it varies.")
+    return OpAmp(*numbers, vendor, fields.get("gbw_tolerance", 0.0))
 
 
 def _read_vendor(fields: Fields, context: Context) -> VendorModel:

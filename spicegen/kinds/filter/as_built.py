@@ -11,16 +11,20 @@ from spicegen.kinds.filter.body import FilterBody
 from spicegen.kinds.filter.reader import mask_defaults
 from spicegen.kinds.filter.tuning import Tuning
 from spicegen.model.board import Board
-from spicegen.model.protocol import Body
-from spicegen.model.requirements import SLACK_DB
+from spicegen.model.protocol import Body, Model
+from spicegen.model.requirements import SLACK_DB, requirements
 from spicegen.parts.goal import Goal, goal_of, passband_error
 from spicegen.parts.masks import mask_miss, with_margins
+from spicegen.parts.monte_carlo import Bench, deviations
+from spicegen.parts.yield_design import Start
+from spicegen.spec.expectations import read_expectation
 from spicegen.spec.fields import Fields
 
 _Built = TypeVar("_Built", bound=Body)
 # If the least order leaves too little margin for real parts, so many more are tried.
 _SPARE_ORDERS = 2
-_POOR_DB = 0.5
+_ORDERS_FOR_YIELD = 5
+_POOR_DB, _POOR_YIELD, _RUNS_FOR_A_WARNING = 0.5, 0.9, 1000
 
 
 def refuse_ideal_keys(fields: Fields, key: str) -> None:
@@ -78,8 +82,49 @@ def meeting_the_mask(
     return min(tried, key=lambda pair: pair[1])
 
 
+def starts_for_yield(
+    least: Filter, mask: Mask | None, build: Callable[[Filter], Start]
+) -> Iterator[Start]:
+    """A circuit of each order that keeps the mask and can be built. A stated order stays."""
+    if not mask:
+        yield build(least)
+        return
+    refusals: list[Problem] = []
+    orders = [n for n in least.orders_up_to(least.order + _ORDERS_FOR_YIELD) if n >= least.order]
+    designs = list(filter(None, (meeting(mask, least.with_order(order)) for order in orders)))
+    for design in designs:
+        try:
+            start = build(with_margins(mask, design, is_for_yield=True))
+        except Problem as problem:
+            refusals.append(problem)
+            continue
+        yield start._replace(extra_orders=design.order - least.order)
+    if len(refusals) == len(designs):
+        raise refusals[len(refusals) > 1 and least.order % 2 == 0]
+
+
+def model_for(body: Body, fields: Fields, gain: float) -> Model:
+    """The body with the requirements that the fields give it, as the loader will make it."""
+    expect = tuple(read_expectation(entry, gain, {}) for entry in fields.get("expect", ()))
+    return Model("", fields.owner.where, body, expect=expect)
+
+
+def low_yield(model: Model, fields: Fields, key: str) -> Iterator[Problem]:
+    """The warning for a circuit without `yield` whose boards often fail."""
+    board = model.body.board()
+    if board and not board.centred and requirements(model, peak=0.0):
+        misses = Bench(model, board).measure(next(deviations(board, _RUNS_FOR_A_WARNING, 0)))[0]
+        if (share := float((misses <= SLACK_DB).all(axis=0).mean())) < _POOR_YIELD:
+            yield Problem(
+                f"only about {100 * share:.0f}% of boards will keep the requirements, with parts "
+                "of these tolerances",
+                f"add yield: 99% to {key}, and perhaps tightest: 1%",
+                fields.nodes[key][0].where,
+            )
+
+
 def poor_passband(board: Board, remedy: str, where: Location) -> Iterator[Problem]:
-    if (error := passband_error(board)) > _POOR_DB:
+    if not board.centred and (error := passband_error(board)) > _POOR_DB:
         yield Problem(
             f"the passband is off by up to {error:.2g} dB with these parts", remedy, where
         )

@@ -18,7 +18,7 @@ from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Cell, Table
-from spicegen.parts.listing import accuracy_notes, parts_table
+from spicegen.parts.listing import accuracy_notes, parts_table, yield_notes
 from spicegen.spec.expectations import Expectation
 
 
@@ -56,6 +56,12 @@ class LcFilter(Body):
                 f"The coils have a Q of {request.inductor_q:g} at {place}; the peak is "
                 f"{loss:.2f} dB lower."
             )
+        if circuit.centred:
+            return lines + yield_notes(circuit)
+        if request.predistorts:
+            loss = circuit.design.flat_loss
+            lines.append(f"The values are predistorted for them, at a flat loss of {loss:.2f} dB.")
+            lines += ["R1 gives the mismatch that this needs."] * bool(circuit.network.pad)
         return lines + ([] if request.is_exact else accuracy_notes(circuit, self.has_margins))
 
     def response(self, values: Values, pade: int | None = None) -> Response:
@@ -68,7 +74,7 @@ class LcFilter(Body):
     @cached_property
     def _features(self) -> Features:
         circuit = self.circuit
-        if circuit.request.is_exact:
+        if circuit.request.is_exact and not circuit.is_adjusted:
             return circuit.goal.features
         zeros, poles = circuit.network.zeros_and_poles(circuit.values)
         # Losses move a zero at DC just off it, which says nothing about where to look.
@@ -79,7 +85,7 @@ class LcFilter(Body):
         return CircuitDrawing(self.circuit)
 
     def tables(self, model: Model) -> Iterable[Table]:
-        arms, starts_in_series, last = self.circuit.elements.prototype
+        arms, starts_in_series, last = self.circuit.design.prototype
         rows: list[Sequence[Cell]] = [
             (
                 k,

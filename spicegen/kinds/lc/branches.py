@@ -25,13 +25,17 @@ class Branch(NamedTuple):
 
 
 class Network(NamedTuple):
-    """`letters` has L or C for each element. A coil loses as much as `loss` ohms for each henry."""
+    """`letters` has L or C for each element. A coil loses as much as `loss` ohms for each henry.
+
+    `pad` is a resistor in series with the input, in ohms.
+    """
 
     branches: tuple[Branch, ...]
     letters: str
     source: float
     load: float
     loss: float = 0.0
+    pad: Any = 0.0
 
     def _immittances(self, values: Sequence[Any], s: Any) -> Iterator[tuple[bool, Any]]:
         """A series branch's impedance, or a shunt branch's admittance."""
@@ -61,7 +65,7 @@ class Network(NamedTuple):
     def response(self, values: Sequence[Any], s: Any) -> Any:
         """The load's voltage over the source's. Values and s may be arrays that broadcast."""
         voltage, current = self._at_the_input(values, s, 1.0, 1 / self.load)
-        return 1 / (voltage + self.source * current)
+        return 1 / (voltage + (self.source + self.pad) * current)
 
     def scattering(
         self, values: Sequence[float], s: Complexes, references: tuple[float, ...]
@@ -70,7 +74,8 @@ class Network(NamedTuple):
         found = np.empty((len(s), 2, 2), dtype=complex)
         for port, way in enumerate((self, self._replace(branches=self.branches[::-1]))):
             near, far = references[port], references[1 - port]
-            voltage, current = way._at_the_input(values, s, 1.0, 1 / far)
+            voltage, current = way._at_the_input(values, s, 1 + port * self.pad / far, 1 / far)
+            voltage = voltage + (1 - port) * self.pad * current
             found[:, port, port] = (voltage - near * current) / (voltage + near * current)
             found[:, 1 - port, port] = 2 * math.sqrt(near / far) / (voltage + near * current)
         return found
@@ -101,7 +106,7 @@ class Network(NamedTuple):
                     if is_series
                     else (voltage, plus(current, added))
                 )
-        poles = roots(plus(voltage, times([_exact(self.source)], current)))
+        poles = roots(plus(voltage, times([_exact(self.source + self.pad)], current)))
         # Each coil that is a divisor leaves this root on both sides.
         for pole in [pole for pole in poles if abs(pole + self.loss) <= 1e-9 * self.loss]:
             if -self.loss in zeros:

@@ -27,6 +27,8 @@ _BEAM_WIDTH, _ROUNDS, _TUNED = 12, 10, 4
 _NEIGHBOURHOOD = 6
 # A round evaluates at most this many elements at one frequency each, but at least so many sets.
 _BUDGET, _FEWEST_TRIALS = 4_000_000, 100
+# Capacitors become pairs until the error is under this.
+_GOOD_ENOUGH_DB, _ELEMENTS_FOR_EACH_PAIR = 0.04, 10
 
 
 def stock_values(network: Network, exact: Reals, stocks: Sequence[Stock], goal: Goal) -> Reals:
@@ -44,6 +46,26 @@ def stock_values(network: Network, exact: Reals, stocks: Sequence[Stock], goal: 
     errors = fine.worst(options)
     best: Reals = options[lowest(errors, 1)[0]] if errors.min() < RULED_OUT_DB else nearest
     return best
+
+
+def worth_a_pair(network: Network, exact: Reals, stocks: Sequence[Stock], goal: Goal) -> list[int]:
+    """The fewest capacitors, by index, that must be exact for the rest to come from stock."""
+    grid = goal.grid(2, is_whole=True)
+    target = decibels_of(network.response(list(exact), 2j * np.pi * grid.frequencies))
+    fit = LadderFit(network, grid, target, goal.floor)
+    nearest = np.array([stock.nearest(exact[k : k + 1])[0] for k, stock in enumerate(stocks)])
+    harm = fit.worst(np.where(np.eye(len(exact)), nearest, exact))
+    waiting = [k for k in np.argsort(-np.round(harm, 6), kind="stable").tolist() if harm[k]]
+    waiting = [k for k in waiting if network.letters[k] == "C"]
+    paired: list[int] = []
+    while waiting:
+        searched = [s._replace(series=EXACT) if k in paired else s for k, s in enumerate(stocks)]
+        if fit.worst(stock_values(network, exact, searched, goal)[None])[0] <= _GOOD_ENOUGH_DB:
+            break
+        # A long ladder takes several at a time, to keep the searches few.
+        count = -(-len(exact) // _ELEMENTS_FOR_EACH_PAIR)
+        paired, waiting = paired + waiting[:count], waiting[count:]
+    return paired
 
 
 def _fit_on(grid: Grid, network: Network, exact: Reals, nearest: Reals, goal: Goal) -> LadderFit:

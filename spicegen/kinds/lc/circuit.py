@@ -1,5 +1,7 @@
 """An LC filter's parts on paper, and its response with them."""
 
+from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -7,25 +9,37 @@ import numpy as np
 
 from spicegen.base.arrays import Reals
 from spicegen.kinds.lc.design import Elements, Request
+from spicegen.kinds.lc.predistortion import PAD_STOCK
 from spicegen.model.board import Panel, Part
 from spicegen.model.ports import GROUND
 from spicegen.model.sketch import sketch
-from spicegen.parts.built import BuiltToGoal
+from spicegen.parts.built import BuiltToGoal, Element
 from spicegen.parts.goal import Goal
 
-_LENGTH, _PITCH = 3.0, 3.0
+_LENGTH, _PITCH, _RISE = 3.0, 3.0, 2.2
+# The references of a cell's elements, each with one part or a pair.
+_Cell = list[list[str]]
 
 
 class Circuit(BuiltToGoal):
+    # A ladder's gain is set by its ends. It may give up some for a flatter passband.
+    gain_leeway = 1.0
+    # Whether its values have left those of the design.
+    is_adjusted = False
+
     def __init__(self, goal: Goal, request: Request, elements: Elements) -> None:
-        self.goal, self.request, self.elements = goal, request, elements
-        self.network, self.values = elements.network, elements.values
+        self.goal, self.request, self.design = goal, request, elements
+        self.network, self.values = elements.network, [sum(group) for group in elements.values]
 
     @cached_property
-    def references(self) -> list[str]:
-        """Of each element."""
-        letters = self.network.letters
-        return [f"{letter}{letters[: k + 1].count(letter)}" for k, letter in enumerate(letters)]
+    def references(self) -> list[list[str]]:
+        """Of each element's parts."""
+        counts: Counter[str] = Counter()
+        found = []
+        for letter, group in zip(self.network.letters, self.design.values):
+            found.append([f"{letter}{counts[letter] + k + 1}" for k in range(len(group))])
+            counts[letter] += len(group)
+        return found
 
     @cached_property
     def panels(self) -> list[Panel]:
@@ -33,45 +47,81 @@ class Circuit(BuiltToGoal):
         count = sum(branch.is_series for branch in branches)
         line = ["in", *(f"n{k}" for k in range(1, count)), "out"]
         title = f"Source {self.request.source:g} ohm, load {self.request.load:g} ohm"
+        if pad := self.network.pad:
+            line[0] = "n0" if count else "out"
+            resistor = Part("R1", ("in", line[0]), pad, PAD_STOCK.tolerance)
+            panels.append(Panel(title, sketch(_in_series([[["R1"]]])), {"R1": [resistor]}))
         for index, (is_series, cells) in enumerate(branches, 1):
             names = [[self.references[k] for k in cell] for cell in cells]
             drawn = sketch(_in_series(names) if is_series else _to_ground(names))
             ends = {"in": line[passed], "out": line[passed + is_series], GROUND: GROUND}
             nodes, parts = drawn.nodes(), {}
             for k in (k for cell in cells for k in cell):
-                name = self.references[k]
-                stock = self.request.inductors if name[0] == "L" else self.request.capacitors
-                pins = tuple(ends.get(node, f"b{index}{node}") for node in nodes[name])
-                parts[name] = [Part(name, pins, self.values[k], stock.tolerance)]
-            panels.append(Panel(title * (index == 1), drawn, parts))
+                for name, value in zip(self.references[k], self.design.values[k]):
+                    pins = tuple(ends.get(node, f"b{index}{node}") for node in nodes[name])
+                    parts[name] = [Part(name, pins, value, self.design.tolerances[k])]
+            panels.append(Panel(title * (not panels), drawn, parts))
             passed += is_series
         return panels
+
+    @cached_property
+    def elements(self) -> list[Element]:
+        request, found = self.request, []
+        for names, value in zip(self.references, self.values):
+            is_coil = names[0][0] == "L"
+            stock = request.inductors if is_coil else request.capacitors
+            pair = stock.capacitor_pair if request.pairs and not is_coil else None
+            found.append(Element(tuple(names), value, stock, pair))
+        return found
+
+    def with_parts(
+        self, values: Sequence[tuple[float, ...]], tolerances: Sequence[float]
+    ) -> "Circuit":
+        design = self.design._replace(values=list(values), tolerances=list(tolerances))
+        found = Circuit(self.goal, self.request, design)
+        found.is_adjusted = True
+        return found
 
     def response(self, s: Any) -> Any:
         """From the source's voltage."""
         return self.network.response(self.values, s)
 
+    def wanted(self, frequencies: Any) -> Any:
+        return self.goal.response(frequencies) * 10 ** (-self.design.flat_loss / 20)
+
     def powers(self, factors: Reals, frequencies: Reals) -> Reals:
-        values = list((factors * self.values).T[..., None])
-        found: Reals = np.abs(self.network.response(values, 2j * np.pi * frequencies)) ** 2
+        varied = {part.reference: part.value * k for part, k in zip(self.parts, factors.T)}
+        values = [sum(varied[name][:, None] for name in names) for names in self.references]
+        network = (
+            self.network._replace(pad=varied["R1"][:, None]) if "R1" in varied else self.network
+        )
+        found: Reals = np.abs(network.response(values, 2j * np.pi * frequencies)) ** 2
         return found
 
 
-def _in_series(cells: list[list[str]]) -> str:
+def _in_series(cells: list[_Cell]) -> str:
+    """The parts of a cell lie above each other."""
     lines, x = [], 0.0
-    for coil, *capacitor in cells:
+    for cell in cells:
+        first, *others = (name for names in cell for name in names)
         start, end = x + 0.5, x + 0.5 + _LENGTH
-        lines.append(f"{coil} {x},0 {start},0 = {end},0 {end + 0.5},0")
-        lines += [f"{name} {start},0 {start},2.2 = {end},2.2 {end},0" for name in capacitor]
+        lines.append(f"{first} {x},0 {start},0 = {end},0 {end + 0.5},0")
+        for level, name in enumerate(others):
+            below, y = level * _RISE, (level + 1) * _RISE
+            lines.append(f"{name} {start},{below} {start},{y} = {end},{y} {end},{below}")
         x = end + 0.5
     return "\n".join([*lines, f"out {x},0"])
 
 
-def _to_ground(cells: list[list[str]]) -> str:
-    lines = []
-    for index, (first, *second) in enumerate(cells):
-        x = _PITCH * index + 0.5
-        lines.append(f"- {max(x - _PITCH, 0)},0 {x},0")
-        lines.append(f"{first} {x},0 = {x},-3 flip" + " ground" * (not second))
-        lines += [f"{name} {x},-3 = {x},-5.4 ground flip" for name in second]
+def _to_ground(cells: list[_Cell]) -> str:
+    """Each part that goes to ground has a column of its own."""
+    lines, x = [], 0.5 - _PITCH
+    for *coil, grounded in cells:
+        lines.append(f"- {max(x, 0)},0 {x + _PITCH},0")
+        top, foot = (-3, -5.4) if coil else (0, -3)
+        lines += [f"{name} {x + _PITCH},0 = {x + _PITCH},-3 flip" for (name,) in coil]
+        for index, name in enumerate(grounded):
+            x += _PITCH
+            lines += [f"- {x - _PITCH},{y} {x},{y}" for y in sorted({0, top}) if index]
+            lines.append(f"{name} {x},{top} = {x},{foot} ground flip")
     return "\n".join([*lines, f"- {x},0 {x + 1},0", f"out {x + 1},0"])

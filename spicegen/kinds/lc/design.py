@@ -18,10 +18,11 @@ from spicegen.filters.darlington import (
     singly_terminated,
 )
 from spicegen.filters.definition import Filter
-from spicegen.filters.responses import RESPONSES
+from spicegen.filters.responses import MODIFIED, RESPONSES
 from spicegen.kinds.lc.branches import Builder, Network
-from spicegen.kinds.lc.choice import stock_values
+from spicegen.kinds.lc.choice import stock_values, worth_a_pair
 from spicegen.kinds.lc.fit import LadderFit
+from spicegen.kinds.lc.predistortion import predistorted
 from spicegen.kinds.lc.structures import coupled, ladder, usual_coil
 from spicegen.parts.goal import Goal, decibels_of
 from spicegen.parts.stock import EXACT, Stock
@@ -40,6 +41,14 @@ class Request(NamedTuple):
     inductors: Stock
     inductor_q: float = math.inf
     coil: float = 0.0
+    pairs: bool = False
+    predistorts: bool = False
+
+    def of_exact_parts(self) -> "Request":
+        capacitors, inductors = (
+            s._replace(series=EXACT) for s in (self.capacitors, self.inductors)
+        )
+        return self._replace(capacitors=capacitors, inductors=inductors)
 
     @property
     def divider(self) -> float:
@@ -61,17 +70,22 @@ class Normalised(NamedTuple):
 
 
 class Elements(NamedTuple):
+    """`values` has one for each element, or two for capacitors in parallel."""
+
     prototype: Normalised
     network: Network
-    values: list[float]
+    values: list[tuple[float, ...]]
+    tolerances: list[float]
+    # In dB: what predistortion costs at every frequency.
+    flat_loss: float = 0.0
 
 
 def elements_of(design: Filter, request: Request, goal: Goal) -> Elements:
     """Raises with what would work, if no circuit has the response."""
-    if RESPONSES[design.response].has_zeros and design.order % 2 == 0:
-        raise Problem(
-            _WITH_ZEROS.format(RESPONSES[design.response].title), f"use order: {design.order + 1}"
-        )
+    response, is_modified = RESPONSES[design.response], design.response.startswith(MODIFIED)
+    if response.has_zeros and design.order % 2 == 0 and not is_modified:
+        remedy = f"use order: {design.order + 1}, or even_order: modified"
+        raise Problem(_WITH_ZEROS.format(response.title), remedy)
     if request.structure == "coupled":
         prototype, built = _coupled(design, request)
     else:
@@ -91,11 +105,23 @@ def elements_of(design: Filter, request: Request, goal: Goal) -> Elements:
         exact = LadderFit(lossless, grid, decibels_of(goal.response(grid.frequencies))).tuned(
             exact, ~is_coil
         )
+    flat_loss = 0.0
+    if request.predistorts:
+        network, exact, flat_loss, _ = predistorted(network, exact, goal)
     stocks = [request.inductors if coil else request.capacitors for coil in is_coil]
-    values = stock_values(network, exact, stocks, goal)
+    paired = worth_a_pair(network, exact, stocks, goal) if request.pairs else []
+    searched = [
+        stock._replace(series=EXACT) if k in paired else stock for k, stock in enumerate(stocks)
+    ]
+    values = stock_values(network, exact, searched, goal)
     # Tuned values keep only the digits that every machine agrees on.
-    digits = 12 if request.structure == "ladder" and (values == exact).all() else 7
-    return Elements(prototype, network, [to_digits(value, digits) for value in values.tolist()])
+    is_untouched = (values == built.values).all()
+    digits = 12 if request.structure == "ladder" and is_untouched else 7
+    groups = [
+        stocks[k].capacitor_pair(value) if k in paired else (to_digits(value, digits),)
+        for k, value in enumerate(values.tolist())
+    ]
+    return Elements(prototype, network, groups, [stock.tolerance for stock in stocks], flat_loss)
 
 
 def _ladder_prototype(design: Filter, request: Request) -> Normalised:
@@ -115,7 +141,7 @@ def _ladder_prototype(design: Filter, request: Request) -> Normalised:
         raise Problem(
             f"an even-order Chebyshev ladder from {request.source:g} ohm needs a load of {loads} "
             "ohm, or one further from the source",
-            f"change the load, or use order: {design.order + 1}"
+            f"change the load, or use order: {design.order + 1}, or even_order: modified"
             + ", or structure: coupled" * (design.band == "bandpass"),
         )
     # The dual of a ladder that starts with a shunt arm starts in series, with the ratio upside

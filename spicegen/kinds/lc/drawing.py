@@ -34,7 +34,7 @@ class CircuitDrawing(Drawing):
                 lines += [part._replace(nodes=(part.nodes[0], inner)), loss]
             else:
                 lines.append(part)
-        if not any(branch.is_series for branch in network.branches):
+        if not any(branch.is_series for branch in network.branches) and not network.pad:
             lines.append(Part("Vthrough", ("in", "out")))
         leaks = [Part(f"R{node}", (node, GROUND), _LEAK_OHMS) for node in _floating(parts)]
         add_parts(sheet, "", lines + leaks)
@@ -68,7 +68,7 @@ def _closing_loops(parts: Sequence[Part], source: float) -> set[Part]:
 
 def _floating(parts: Sequence[Part]) -> list[str]:
     """A node of each island that only capacitors reach."""
-    links = [part.nodes for part in parts if part.reference[0] == "L"]
+    links = [part.nodes for part in parts if part.reference[0] != "C"]
     found: list[str] = []
     for node in (node for part in parts for node in part.nodes):
         if node not in _joined(links, {GROUND, "in", "out", *found}):

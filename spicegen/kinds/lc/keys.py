@@ -2,9 +2,10 @@
 
 import math
 
+from spicegen.parts.demand import YIELD_KEYS
 from spicegen.parts.stock import EXACT, Stock, stock_key
 from spicegen.spec.fields import Key, Keys, record, unread
-from spicegen.spec.value_types import keyword, measure
+from spicegen.spec.value_types import FLAG, keyword, measure
 
 USUAL_STOCK = Stock(EXACT, 0.05)
 LC_KEYS: Keys = {
@@ -25,5 +26,9 @@ LC_KEYS: Keys = {
         measure(above=1), "The coils' Q at the cutoff or the centre; by default they are lossless."
     ),
     "coil": Key(measure("H", above=0), "The inductance of each coupled resonator."),
+    "pairs": Key(FLAG, "Two capacitors in parallel may stand for one; the default with yield."),
+    "predistort": Key(FLAG, "Correct the values for inductor_q, at the cost of a flat loss."),
+    "even_order": Key(keyword("modified"), "An even order that fits between equal ends."),
+    **YIELD_KEYS,
 }
 LC_KEY = Key(record(LC_KEYS, "lc", unread), "Build it from coils and capacitors.")

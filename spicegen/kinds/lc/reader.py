@@ -8,14 +8,17 @@ from spicegen.base import progress
 from spicegen.base.errors import Problem, located
 from spicegen.filters.darlington import is_ratio_enough
 from spicegen.filters.definition import Filter
-from spicegen.filters.responses import RESPONSES
+from spicegen.filters.responses import MODIFIED, RESPONSES
 from spicegen.kinds.filter.as_built import (
     check_size,
     filter_goal,
+    low_yield,
     mask_warning,
     meeting_the_mask,
+    model_for,
     poor_passband,
     refuse_ideal_keys,
+    starts_for_yield,
 )
 from spicegen.kinds.filter.reader import least_design, read_request
 from spicegen.kinds.lc.body import LcFilter
@@ -23,10 +26,13 @@ from spicegen.kinds.lc.circuit import Circuit
 from spicegen.kinds.lc.design import Request, elements_of
 from spicegen.kinds.lc.keys import USUAL_STOCK
 from spicegen.model.kind import Context, Reading
+from spicegen.model.protocol import Model
+from spicegen.parts.demand import read_demand
+from spicegen.parts.yield_design import Start, design_for_yield
 from spicegen.spec.fields import Fields
 
 # Beyond these a part is a stray of the board, or too big for it.
-_BUYABLE = {"C": (0.3e-12, 10e-3), "L": (1e-9, 20.0)}
+_BUYABLE = {"R": (0.0, math.inf), "C": (0.3e-12, 10e-3), "L": (1e-9, 20.0)}
 _WIDEST_SPREAD = 300
 # The keys that make it a circuit whose parts will miss their values.
 _REAL = ("capacitors", "inductors", "inductor_q")
@@ -42,21 +48,40 @@ def read_lc(fields: Fields, context: Context) -> Reading:
         raise fields.problem(
             "method", "a ladder is not made of two filters", "use method: transform"
         )
+    if "even_order" in fields["lc"]:
+        design = _modified(design, fields)
+    demand = read_demand(fields["lc"], bool(mask or fields.get("expect")))
     has_margins = bool(mask) and (not request.is_exact or any(key in fields["lc"] for key in _REAL))
 
     def build(design: Filter) -> LcFilter:
         check_size(design, fields)
         goal = replace(filter_goal(design, mask, fields), scale=_scale(design, request))
         with located(fields.nodes["lc"][0].where), progress.shown():
-            return LcFilter(Circuit(goal, request, elements_of(design, request, goal)), has_margins)
+            # Centring chooses the stock values itself, and starts best from exact ones.
+            elements = elements_of(design, request.of_exact_parts() if demand else request, goal)
+            return LcFilter(Circuit(goal, request, elements), has_margins)
+
+    def model_of(circuit: Circuit) -> Model:
+        return model_for(LcFilter(circuit, has_margins), fields, circuit.goal.scale)
 
     least = least_design(fields, design, mask)
-    body, miss = meeting_the_mask(least, mask, build, has_margins=has_margins)
-    context.warnings.extend(
-        mask_warning(fields, "lc", miss, "use finer series or better coils, or relax the mask")
-    )
+    if demand:
+        starts = starts_for_yield(least, mask, lambda found: Start(build(found).circuit, model_of))
+        body = LcFilter(design_for_yield(starts, demand), has_margins)
+    else:
+        body, miss = meeting_the_mask(least, mask, build, has_margins=has_margins)
+        remedy = "use finer series or better coils, or relax the mask"
+        missed = mask_warning(fields, "lc", miss, remedy)
+        context.warnings.extend(missed or low_yield(model_of(body.circuit), fields, "lc"))
     context.warnings.extend(_doubts(body.circuit, design, fields))
     return Reading(body, defaults={"gain": body.circuit.goal.scale})
+
+
+def _modified(design: Filter, fields: Fields) -> Filter:
+    if MODIFIED + design.response not in RESPONSES:
+        reason = f"for {RESPONSES[design.response].title}, whose even orders need no change"
+        fields["lc"].forbid(("even_order",), reason)
+    return replace(design, response=MODIFIED + design.response)
 
 
 def _request(fields: Fields) -> Request:
@@ -73,7 +98,14 @@ def _request(fields: Fields) -> Request:
             f"not {gain:.4g}",
             "remove gain, or use active",
         )
-    return request._replace(inductor_q=own.get("inductor_q", math.inf), coil=own.get("coil", 0.0))
+    if own.get("predistort") and "inductor_q" not in own:
+        raise own.missing("inductor_q", "predistort corrects the values for the coils' loss.")
+    return request._replace(
+        inductor_q=own.get("inductor_q", math.inf),
+        coil=own.get("coil", 0.0),
+        pairs=own.get("pairs", "yield" in own),
+        predistorts=own.get("predistort", False),
+    )
 
 
 def _scale(design: Filter, request: Request) -> float:
@@ -108,5 +140,5 @@ def _doubts(circuit: Circuit, design: Filter, fields: Fields) -> Iterator[Proble
         yield Problem(
             f"the coils differ by a factor of {max(coils) / min(coils):.0f}", remedy, where
         )
-    if not circuit.network.loss:
+    if not circuit.network.loss or request.predistorts:
         yield from poor_passband(circuit, "use a finer series, or exact inductors to tune", where)

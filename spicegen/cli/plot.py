@@ -20,6 +20,7 @@ _KINDS = (
     "reactance",
     "quality",
     "nyquist",
+    "margin",
     "schematic",
 )
 _FORMATS = ("png", "svg", "pdf")

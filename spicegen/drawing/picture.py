@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from schemdraw import elements
 
+from spicegen.base.units import percent
 from spicegen.model.board import Board, Panel, Part
 from spicegen.model.sketch import Amplifier, Point, Stroke
 
@@ -43,7 +44,7 @@ def schematic_figure(board: Board, title: str) -> Figure:
         height += max(levels) - min(levels) + _ROW_GAP
     figure = Figure((width * _INCHES_PER_UNIT, (height + 0.4) * _INCHES_PER_UNIT), 110)
     axes = figure.add_axes((0, 0, 1, 1))
-    pen = _Pen(axes)
+    pen = _Pen(axes, shows_tolerances=bool(board.centred))
     if title:
         pen.text((-_MARGIN + 0.4, -0.7), title, "left", size=_FONT_POINTS + 2)
     links = ["in", *(f"link {k}" for k in range(1, len(rows))), "out"]
@@ -68,8 +69,8 @@ def _rows(panels: Sequence[Panel]) -> list[list[_Placed]]:
 
 
 class _Pen:
-    def __init__(self, axes: Axes) -> None:
-        self.axes = axes
+    def __init__(self, axes: Axes, *, shows_tolerances: bool) -> None:
+        self.axes, self.shows_tolerances = axes, shows_tolerances
         self.drawing = schemdraw.Drawing(show=False, lw=1.2)
 
     def text(self, at: Point, text: str, across: str, up: str = "center", **style: Any) -> None:
@@ -116,7 +117,8 @@ class _Pen:
             places = np.linspace(start, end, len(parts) + 1)
             for part, (here, there) in zip(parts, pairwise(places)):
                 self.drawing.add(_SYMBOLS[part.reference[0]]().endpoints(tuple(here), tuple(there)))
-                (x, y), text = (here + there) / 2, f"{part.reference}\n{part.marking}"
+                tolerance = f" {percent(part.tolerance)}" * self.shows_tolerances
+                (x, y), text = (here + there) / 2, f"{part.reference}{tolerance}\n{part.marking}"
                 side = (-1 if stroke.is_flipped else 1) * (1.45 if part.reference[0] == "L" else 1)
                 if start[1] == end[1]:
                     self.text((x, y + 0.36 * side), text, "center", "bottom" if side > 0 else "top")

@@ -22,11 +22,12 @@ from spicegen.model.subcircuit.order_table import ORDER_PARAMETER
 from spicegen.model.tabular import Cell
 from spicegen.netlist.library import Library
 from spicegen.parts.goal import decibels_of
+from spicegen.parts.monte_carlo import estimate
 from spicegen.report.formats import records_as_csv
 from spicegen.verify.port_checks import wide_sweep
 from spicegen.verify.simulation import Simulation, on_axis
 
-_POINTS = 1200
+_POINTS, _BOARDS = 1200, 10_000
 _RISES_PER_RUN = 1000
 _USUAL_KINDS = ("magnitude", "passband", "phase", "delay", "step", "poles")
 IMPEDANCE_KINDS = ("impedance", "reactance", "quality", "nyquist")
@@ -56,6 +57,7 @@ class Limit(NamedTuple):
 def kinds_of(model: Model) -> list[str]:
     """The kinds of picture that the model has."""
     kinds = [*_USUAL_KINDS, *["return_loss"] * bool(model.body.ports())]
+    kinds += ["margin"] * bool(model.body.board() and requirements(model, peak=0.0))
     return [
         *kinds,
         *["schematic"] * bool(model.body.board()),
@@ -192,6 +194,11 @@ class Chart:
         lag = self.features.delay * s.imag * curve.has_exact_delays
         return db, np.degrees(np.unwrap(np.angle(response * np.exp(1j * lag))) - lag), delay
 
+    @cached_property
+    def margins(self) -> Reals:
+        """In dB, of each of many boards: its least margin to a requirement."""
+        return estimate(self.model, _BOARDS).margins
+
     def return_loss(self) -> list[Reals]:
         """In dB, at each port."""
         assert self.ports
@@ -242,6 +249,9 @@ def as_csv(charts: Sequence[Chart], kind: str) -> str:
     """The numbers of one kind of picture, a row for each point of each curve."""
     if kind in ("return_loss", "passivity", "entries"):
         return records_as_csv([record for chart in charts for record in _port_records(chart, kind)])
+    if kind == "margin":
+        pairs = ((chart.model.name, margin) for chart in charts for margin in chart.margins)
+        return records_as_csv([{"model": name, "margin_db": f"{db:.6g}"} for name, db in pairs])
     headings = {"step": ["time_s", "step"], "poles": ["root", "real", "imag"]}
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

@@ -41,6 +41,7 @@ _CAPTIONS = {
     "reactance": "Capacitance or inductance",
     "quality": "Q",
     "nyquist": "Nyquist plot",
+    "margin": "The worst margin of each board",
     "schematic": "Schematic",
 }
 

@@ -13,13 +13,14 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import EngFormatter
 
 from spicegen.base.arrays import Reals
+from spicegen.model.requirements import SLACK_DB
 from spicegen.parts.goal import decibels_of
 from spicegen.parts.monte_carlo import envelope
 from spicegen.report import impedance_panels, port_panels
 from spicegen.report.axes import frequency_axis
 from spicegen.report.curves import Chart, Curve
 
-_DEPTH_DB = 120
+_DEPTH_DB, _BARS = 120, 50
 # A zero further out than this, over the largest pole, would shrink the poles to a dot.
 _FARTHEST_ZERO = 5
 _DASHES = ("--", ":", "-.", (0, (5, 4)), (0, (1, 3)))
@@ -226,6 +227,19 @@ def _roots(axes: Axes, chart: Chart) -> None:
     axes.locator_params(nbins=5)
 
 
+def _margins(axes: Axes, chart: Chart) -> None:
+    margins = np.clip(chart.margins, *np.percentile(chart.margins, [0.05, 100]))
+    # A border at 0, so that no bar holds boards of both sorts.
+    width = max(np.ptp(margins), 1e-3) / _BARS
+    borders = width * np.arange(np.floor(margins.min() / width), np.ceil(margins.max() / width) + 2)
+    for boards, colour in ((margins[margins >= 0], "C0"), (margins[margins < 0], "tab:red")):
+        axes.hist(boards, borders.tolist(), color=colour)
+    axes.axvline(0, color="tab:red", linewidth=0.8)
+    share = 100 * (chart.margins >= -SLACK_DB).mean()
+    axes.set_title(f"{share:.1f}% of {len(margins):,} boards pass", fontsize="medium")
+    axes.set(xlabel="Worst margin to the requirements (dB)", ylabel="Boards")
+
+
 def _say(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center")
     axes.set_xticks([])
@@ -237,6 +251,7 @@ _PANELS: dict[str, Callable[[Axes, Chart], None]] = {
     "return_loss": port_panels.return_loss,
     "passivity": port_panels.passivity,
     **impedance_panels.PANELS,
+    "margin": _margins,
     "step": _step,
     "poles": _roots,
 }

@@ -12,6 +12,7 @@ from spicegen.report.listing import Report
 _PARTS_SHOWN = 5
 _QUANTITIES = {
     "gain_db": "gain",
+    "margin_db": "worst margin",
     "cutoff_hz": "cutoff",
     "cutoff_low_hz": "lower cutoff",
     "cutoff_high_hz": "upper cutoff",

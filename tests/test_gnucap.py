@@ -202,6 +202,9 @@ EXAMPLES = {
         ends=(0, 1),
         dc=0,
     ),
+    "antialias_99": Example(
+        lambda s: 1 + 0 * s, 0.04, "only its limits are given, and here it is flat", band=(3.3, 30)
+    ),
     "hum_notch": Example(
         lambda s: (s * s + 1e4 * np.pi**2) / (s * s + 10 * np.pi * s + 1e4 * np.pi**2)
     ),

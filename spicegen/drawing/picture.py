@@ -12,7 +12,7 @@ from schemdraw import elements
 
 from spicegen.base.units import percent
 from spicegen.model.board import Board, Panel, Part
-from spicegen.model.sketch import Amplifier, Point, Stroke
+from spicegen.model.sketch import RAIL_GAP, REFERENCE, Amplifier, Point, Stroke
 
 _SYMBOLS: dict[str, Any] = {
     "R": elements.Resistor,
@@ -41,13 +41,15 @@ def schematic_figure(board: Board, title: str) -> Figure:
             at.y + y for at in row for stroke in at.panel.sketch.strokes for _, y in stroke.points
         ]
         tops.append((-height - _ROW_GAP + 1.2 - max(levels), max(levels)))
-        height += max(levels) - min(levels) + _ROW_GAP
+        height += max(levels) - min(levels) + _ROW_GAP + (len(board.outputs) - 1)
     figure = Figure((width * _INCHES_PER_UNIT, (height + 0.4) * _INCHES_PER_UNIT), 110)
     axes = figure.add_axes((0, 0, 1, 1))
     pen = _Pen(axes, shows_tolerances=bool(board.centred))
     if title:
         pen.text((-_MARGIN + 0.4, -0.7), title, "left", size=_FONT_POINTS + 2)
-    links = ["in", *(f"link {k}" for k in range(1, len(rows))), "out"]
+    rails = ("+", "-") if len(board.outputs) > 1 else ("",)
+    between = [tuple(f"link {k}{rail}" for rail in rails) for k in range(1, len(rows))]
+    links = [board.inputs, *between, board.outputs]
     for row, (shift, top), ends in zip(rows, tops, pairwise(links)):
         pen.row([at._replace(y=at.y + shift) for at in row], shift + top + 1.9, ends)
     pen.drawing.draw(show=False, canvas=axes)
@@ -81,7 +83,9 @@ class _Pen:
         if start != end:
             self.drawing.add(elements.Line().endpoints(start, end))
 
-    def row(self, row: list[_Placed], heading: float, names: tuple[str, str]) -> None:
+    def row(
+        self, row: list[_Placed], heading: float, names: tuple[Sequence[str], Sequence[str]]
+    ) -> None:
         segments: list[tuple[Point, Point]] = []
         for panel, x, y in row:
             if panel.title:
@@ -101,7 +105,12 @@ class _Pen:
                 round(last.y + last.panel.sketch.end[1], 6),
             ),
         )
-        for (x, y), name, side in zip(ends, names, (-1, 1)):
+        terminals = [
+            (x, y - RAIL_GAP * rail, name, side)
+            for (x, y), found, side in zip(ends, names, (-1, 1))
+            for rail, name in enumerate(found)
+        ]
+        for x, y, name, side in terminals:
             segments.append(((x, y), (x + 0.4 * side, y)))
             self.line(*segments[-1])
             self.drawing.add(elements.Dot(open=True, radius=0.1).at(segments[-1][1]))
@@ -124,15 +133,29 @@ class _Pen:
                     self.text((x, y + 0.36 * side), text, "center", "bottom" if side > 0 else "top")
                 else:
                     self.text((x - 0.42 * side, y), text, "right" if side > 0 else "left")
-        if stroke.is_grounded:
+        if stroke.tie == REFERENCE:
+            x, y = points[-1]
+            for tip in (x - 0.3, x + 0.3):
+                self.line((tip, y), (x, y - 0.35))
+            self.line((x - 0.3, y), (x + 0.3, y))
+            self.text((x, y - 0.45), REFERENCE.upper(), "center", "top", size=_FONT_POINTS - 1.5)
+        elif stroke.tie:
             self.drawing.add(elements.Ground().right().at(points[-1]))
 
     def amplifier(self, amplifier: Amplifier, reference: str) -> None:
-        _, x, y, is_plus_on_top = amplifier
+        _, x, y, is_plus_on_top, is_differential = amplifier
+        if is_differential:
+            # The edges of the triangle reach each output and the common-mode pin by these leads.
+            for level in (y + 0.5, y - 0.5):
+                self.line((x + _OPAMP_LENGTH / 2, level), (x + 2, level))
+                sign = "+" if level > y else "\N{MINUS SIGN}"
+                self.text((x + 1.7, y + 1.6 * (level - y)), sign, "center")
+            self.line((x + 0.5, y - 1 + 0.5 / _OPAMP_LENGTH), (x + 0.5, y - 1.25))
         symbol = elements.Opamp().right().scale(_OPAMP_SCALE).at((x, y))
         self.drawing.add(symbol.flip() if is_plus_on_top else symbol)
-        self.line((x + _OPAMP_LENGTH, y), (x + 2, y))
-        self.text((x + 0.85, y + 0.85), reference, "left")
+        if not is_differential:
+            self.line((x + _OPAMP_LENGTH, y), (x + 2, y))
+        self.text((x + 0.85, y + 0.85 + 0.45 * is_differential), reference, "left")
 
 
 def _junctions(segments: list[tuple[Point, Point]]) -> Iterator[Point]:

@@ -39,6 +39,8 @@ class Panel(NamedTuple):
     title: str
     sketch: Sketch
     parts: Mapping[str, Sequence[Part]]
+    # Such as its f0 and Q.
+    facts: str = ""
 
 
 class Vendor(NamedTuple):
@@ -72,6 +74,17 @@ class Board(ABC):
 
     # If it was designed for a yield.
     centred: Centred | None = None
+    # The volts that its signals swing about, and the volts at vcc and vee if they are stated.
+    reference = 0.0
+    rails: tuple[float, ...] = ()
+    # The nets at each end of the panels, the first rail's first.
+    inputs: tuple[str, ...] = ("in",)
+    outputs: tuple[str, ...] = ("out",)
+
+    def common_mode_rejection(self, factors: Reals) -> Reals | None:
+        """Of a differential circuit: the least in its passband, in dB, for each row as in
+        `powers`."""
+        return None
 
     @property
     @abstractmethod

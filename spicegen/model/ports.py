@@ -55,6 +55,8 @@ class Terminals(NamedTuple):
 
     wiring: Mapping[str, Wiring]
     meaning: str
+    # The volts that the signals at the pins swing about.
+    rest: float = 0.0
 
 
 @cache

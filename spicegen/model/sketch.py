@@ -9,6 +9,10 @@ from typing import NamedTuple
 from spicegen.model.ports import GROUND
 
 Point = tuple[float, float]
+# The net that signals swing about, where that is not ground.
+REFERENCE = "vref"
+# A differential circuit has its second rail this far below the first.
+RAIL_GAP = 4.0
 
 
 class Stroke(NamedTuple):
@@ -17,32 +21,57 @@ class Stroke(NamedTuple):
     name: str
     points: tuple[Point, ...]
     body: int = -1
-    is_grounded: bool = False
+    # The net that its last point is tied to: ground, the reference or none.
+    tie: str = ""
     # Its text stands below it or to its right, in place of above it or to its left.
     is_flipped: bool = False
 
 
 class Amplifier(NamedTuple):
-    """Its inputs are at x, half a unit either side of y, and its output two units further."""
+    """Its inputs are at x, half a unit either side of y, and its output two units further.
+
+    A differential one has an output level with each input, and its common-mode pin underneath.
+    """
 
     name: str
     x: float
     y: float
     is_plus_on_top: bool
+    is_differential: bool = False
 
     @property
-    def pins(self) -> tuple[Point, Point, Point]:
-        """Plus, minus and out."""
-        side = 0.5 if self.is_plus_on_top else -0.5
-        return (self.x, self.y + side), (self.x, self.y - side), (self.x + 2, self.y)
+    def pins(self) -> tuple[Point, ...]:
+        """Plus, minus and out; or plus, minus, outp, outn and cm."""
+        x, y, side = self.x, self.y, 0.5 if self.is_plus_on_top else -0.5
+        if self.is_differential:
+            outputs = (x + 2, y - side), (x + 2, y + side), (x + 0.5, y - 1.25)
+        return (x, y + side), (x, y - side), *(outputs if self.is_differential else [(x + 2, y)])
 
 
 class Sketch(NamedTuple):
-    """The signal enters at (0, 0), and leaves at `end`."""
+    """The signal enters at (0, 0), and leaves at `end`. A second rail does so RAIL_GAP lower."""
 
     strokes: tuple[Stroke, ...]
     amplifiers: tuple[Amplifier, ...]
     end: Point
+
+    @property
+    def is_differential(self) -> bool:
+        return any(amplifier.is_differential for amplifier in self.amplifiers)
+
+    def about_a_reference(self) -> Sketch:
+        """With whatever would carry DC to ground tied to the reference in its place."""
+        nodes = self.nodes()
+        resistors = [set(ends) - {GROUND} for name, ends in nodes.items() if name[0] == "R"]
+        at_dc = {"in", "inn", *(node for found in self.amplifiers for node in nodes[found.name])}
+        for _ in resistors:
+            at_dc = at_dc.union(*(ends for ends in resistors if ends & at_dc))
+
+        def carries_dc(stroke: Stroke) -> bool:
+            return not stroke.name or (stroke.name[0] == "R" and nodes[stroke.name][0] in at_dc)
+
+        tied = (s._replace(tie=REFERENCE) if s.tie and carries_dc(s) else s for s in self.strokes)
+        return self._replace(strokes=tuple(tied))
 
     def only(self, names: Collection[str]) -> Sketch:
         """Without the other parts, and without their leads."""
@@ -51,7 +80,7 @@ class Sketch(NamedTuple):
         )
 
     def nodes(self) -> dict[str, tuple[str, ...]]:
-        """Of each part and amplifier: in, out, 0, or a letter.
+        """Of each part and amplifier: in, out, inn, outn, 0, vref, or a letter.
 
         Lines meet only where both have a point.
         """
@@ -61,14 +90,18 @@ class Sketch(NamedTuple):
             return point if groups.setdefault(point, point) == point else root(groups[point])
 
         ends: dict[str, Sequence[Point]] = {a.name: a.pins for a in self.amplifiers}
-        for name, points, body, is_grounded, _ in self.strokes:
-            path: list[Point | str] = [*points, *[GROUND] * is_grounded]
+        for name, points, body, tie, _ in self.strokes:
+            path: list[Point | str] = [*points, *[tie] * bool(tie)]
             for index, (start, end) in enumerate(pairwise(path)):
                 if index != body:
                     groups[root(start)] = root(end)
             if name:
                 ends[name] = points[body : body + 2]
         labels = {root(self.end): "out", root((0, 0)): "in", root(GROUND): GROUND}
+        labels[root(REFERENCE)] = REFERENCE
+        if self.is_differential:
+            labels.setdefault(root((0, -RAIL_GAP)), "inn")
+            labels[root((self.end[0], self.end[1] - RAIL_GAP))] = "outn"
         first = ord("a") - len(labels)
         for point in sorted(point for points in ends.values() for point in points):
             labels.setdefault(root(point), chr(first + len(labels)))
@@ -78,7 +111,8 @@ class Sketch(NamedTuple):
 def sketch(text: str) -> Sketch:
     """From a line for each stroke: a name or `-`, then points, with `=` where the part lies.
 
-    A stroke may end in `ground` or `flip`. `U+ x,y` is an amplifier, and `out x,y` the end.
+    A stroke may end in `ground` or `flip`. `U+ x,y` is an amplifier, `U= x,y` a differential one,
+    and `out x,y` the end.
     """
     strokes, end = [], (0.0, 0.0)
     amplifiers: list[Amplifier] = []
@@ -87,10 +121,18 @@ def sketch(text: str) -> Sketch:
         if name == "out":
             end = points[0]
         elif name[0] == "U":
-            amplifiers.append(Amplifier(f"U{len(amplifiers) + 1}", *points[0], name[1] == "+"))
+            amplifiers.append(
+                Amplifier(f"U{len(amplifiers) + 1}", *points[0], name[1] == "+", name[1] == "=")
+            )
         else:
             body = words.index("=") - 1 if "=" in words else -1
             strokes.append(
-                Stroke(name.strip("-"), tuple(points), body, "ground" in words, "flip" in words)
+                Stroke(
+                    name.strip("-"),
+                    tuple(points),
+                    body,
+                    GROUND * ("ground" in words),
+                    "flip" in words,
+                )
             )
     return Sketch(tuple(strokes), tuple(amplifiers), end)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from spicegen.base.arrays import Complexes
 from spicegen.expr.nodes import number
+from spicegen.filters.roots_and_gain import RootsAndGain, mean_size, polynomial_of
 from spicegen.filters.section import Section
 
 
@@ -32,8 +34,22 @@ class FixedSection(NamedTuple):
 
     @property
     def q(self) -> float:
-        """0.5 below the second order, where it has no meaning."""
+        """Of its pole pair. Without one it is 0.5, or less for two real poles."""
+        if self.order > 2 or not self.denominator[0]:
+            return max(0.5, *(abs(p / p.real) / 2 if p else 0 for p in self.roots.poles))
         return math.sqrt(self.denominator[2]) / self.denominator[1] if self.order == 2 else 0.5
+
+    @property
+    def roots(self) -> RootsAndGain:
+        return RootsAndGain.of(*self)
+
+    @classmethod
+    def from_roots(cls, zeros: Sequence[complex], poles: Sequence[complex]) -> FixedSection:
+        """With a lowest coefficient of 1 on both sides."""
+        omega = mean_size(poles if any(poles) else zeros)
+        top, bottom = (polynomial_of(side, omega) for side in (zeros, poles))
+        sides = (tuple(v / next(filter(None, side)) + 0.0 for v in side) for side in (top, bottom))
+        return cls(omega, *sides)
 
     def at(self, frequencies: Complexes) -> Complexes:
         x = 1j * math.tau * frequencies / self.omega

@@ -15,6 +15,7 @@ from spicegen.base.errors import Location, located
 from spicegen.base.units import to_digits
 from spicegen.expr.definitions import Definitions
 from spicegen.filters.fixed_section import FixedSection
+from spicegen.filters.roots_and_gain import RootsAndGain
 from spicegen.filters.section import Section
 from spicegen.model import ideal
 from spicegen.model.board import Board
@@ -57,6 +58,10 @@ class Goal:
     where: Location
     depth: float = 45.0
     ripple: float = 0.0
+    # With the scale. They are given where the body is no cascade of a filter's usual sections.
+    roots: RootsAndGain | None = None
+    # The Hz to follow, if the response itself does not tell.
+    band: tuple[float, float] | None = None
 
     @cached_property
     def features(self) -> Features:
@@ -69,7 +74,11 @@ class Goal:
         return [FixedSection.of(part) for part in leaves(stage) if isinstance(part, Section)]
 
     def response(self, frequencies: Reals) -> Complexes:
-        found: Complexes = self.scale * np.prod([f.at(frequencies) for f in self.factors], axis=0)
+        found: Complexes = (
+            self.roots.at(2j * np.pi * frequencies)
+            if self.roots
+            else self.scale * np.prod([f.at(frequencies) for f in self.factors], axis=0)
+        )
         return found
 
     @cached_property
@@ -153,7 +162,7 @@ class Goal:
         return np.array(sorted({to_digits(float(f), 10) for f in (*swept, *np.concatenate(near))}))
 
 
-def goal_of(body: Body, fields: Fields, defaults: Mapping[str, Any], **judging: float) -> Goal:
+def goal_of(body: Body, fields: Fields, defaults: Mapping[str, Any], **judging: Any) -> Goal:
     """With the scale that `gain` and `gain_at` come to."""
     keys = {**defaults, **{key: fields[key] for key in ("gain", "gain_at") if key in fields}}
     with located(fields.where("gain_at")):
@@ -169,4 +178,13 @@ def decibels_of(values: Complexes) -> Reals:
 
 def passband_error(board: Board) -> float:
     """The most by which the built magnitude misses the wanted one there, in dB."""
-    return float(np.abs(decibels_of(board.at(board.passband) / board.wanted(board.passband))).max())
+    return float(_passband_errors(board).max())
+
+
+def worst_frequency(board: Board) -> float:
+    """Where it misses by that much."""
+    return float(board.passband[_passband_errors(board).argmax()])
+
+
+def _passband_errors(board: Board) -> Reals:
+    return np.abs(decibels_of(board.at(board.passband) / board.wanted(board.passband)))

@@ -55,13 +55,21 @@ def lowest_factor(polynomial: Polynomial, order: int) -> Polynomial:
 class Equations:
     """In x = s/omega. `values` are in ohms and farads, and `load` on the output in siemens.
 
-    An op-amp's value, if it has one, is a factor on its gain-bandwidth.
+    An op-amp's value, if it has one, is a factor on its gain-bandwidth. A differential stage
+    has `second_input` times the first at inn. Its outputs are opposite, so `out` is half of them.
     """
 
     def __init__(
-        self, nodes: Nodes, values: Mapping[str, Any], opamp: OpAmp, omega: float, load: float = 0.0
+        self,
+        nodes: Nodes,
+        values: Mapping[str, Any],
+        opamp: OpAmp,
+        omega: float,
+        load: float = 0.0,
+        second_input: float = 0.0,
     ) -> None:
         self.nodes, self.opamp = nodes, opamp
+        self.folds = {"outn": ("out", -1.0), "inn": ("in", second_input)}
         self.admittances: _Row = {
             name: [1 / value] if name[0] == "R" else [0.0, omega * value]
             for name, value in values.items()
@@ -73,8 +81,9 @@ class Equations:
             for name, pins in nodes.items()
             if name[0] == "U"
         }
-        self.unknowns = sorted({node for pins in nodes.values() for node in pins} - {"in", GROUND})
-        self.currents: dict[str, _Row] = {node: {} for node in (*self.unknowns, "in", GROUND)}
+        every = {"in", GROUND}.union(*nodes.values())
+        self.unknowns = sorted(every - {"in", GROUND, *self.folds})
+        self.currents: dict[str, _Row] = {node: {} for node in every}
         for name, admittance in self.admittances.items():
             for here, there in permutations(nodes[name]):
                 row = self.currents[here]
@@ -88,8 +97,17 @@ class Equations:
         self._solve_with(self.currents)
 
     def _solve_with(self, currents: Mapping[str, _Row], offset: str = "") -> None:
-        self.rows = [self._row(node, currents[node], offset) for node in self.unknowns]
+        self.rows = [
+            self._folded(self._row(node, currents[node], offset)) for node in self.unknowns
+        ]
         self.minors: dict[tuple[str, ...], Polynomial] = {(): [1.0]}
+
+    def _folded(self, row: _Row) -> _Row:
+        """Without the second rail's ends, which are multiples of the first's."""
+        for node, (first, ratio) in self.folds.items():
+            if node in row:
+                row = row | {first: plus(row.get(first, []), times([ratio], row[node]))}
+        return row
 
     def _row(self, node: str, current: _Row, offset: str) -> _Row:
         """The currents add up to 0, unless an op-amp supplies them."""
@@ -97,7 +115,8 @@ class Equations:
             return current
         drop = times(self.inverse_gains[node], [self.opamp.rout])
         row = {other: times(drop, value) for other, value in current.items() if self.opamp.rout}
-        terms = zip(self.drivers[node], ([-1.0], [1.0], self.inverse_gains[node]))
+        inverse_gain = self.inverse_gains[node]
+        terms = zip(self.drivers[node], ([-1.0], [1.0], inverse_gain, times([-1], inverse_gain)))
         for other, value in (*terms, *[("noise", [1.0])] * (node == offset)):
             row[other] = plus(row.get(other, []), value)
         return row

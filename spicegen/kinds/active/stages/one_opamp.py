@@ -7,13 +7,13 @@ import numpy as np
 
 from spicegen.base.arrays import Reals
 from spicegen.kinds.active.stages import sketches
-from spicegen.kinds.active.stages.topology import UNITY, Aim, Draws, Pick, Topology, Values
+from spicegen.kinds.active.stages.topology import UNITY, Aim, ByFormulas, Draws, Pick, Values
 from spicegen.model.sketch import Sketch
 
 _OUTSIDE = 1e-9
 
 
-class _NonInverting(Topology):
+class _NonInverting(ByFormulas):
     """A network, then a follower or an amplifier. For a gain under 1 it has a divider."""
 
     @property
@@ -60,7 +60,7 @@ class GainStage(_NonInverting):
         return self.finish_gain(free, aim.numerator[0], pick)[0]
 
 
-class Inverter(Topology):
+class Inverter(ByFormulas):
     title, sign, draws = "inverting", -1, 1000
     sketch = sketches.INVERTING
 
@@ -99,7 +99,7 @@ class FirstOrderHighpass(FirstOrderLowpass):
         return {"R1": pick(ohms)} | self.finish_gain(free, gain, pick)[0]
 
 
-class FirstOrderAllpass(Topology):
+class FirstOrderAllpass(ByFormulas):
     title, powers, demand = "RC", (), 10.0
     sketch = sketches.FIRST_ORDER_ALLPASS
 
@@ -177,7 +177,7 @@ class SallenKeyHighpass(_NonInverting):
         return damping * self.factor.q if self.has_gain else 1.0
 
 
-class _MultipleFeedback(Topology):
+class _MultipleFeedback(ByFormulas):
     title, sign = "multiple feedback", -1
 
     @property

@@ -1,8 +1,9 @@
 """Each topology's circuit. A part that a design does not need is left out with its leads."""
 
+from collections.abc import Sequence
 from functools import cache
 
-from spicegen.model.sketch import Sketch, sketch
+from spicegen.model.sketch import RAIL_GAP, Sketch, Stroke, sketch
 
 _AMPLIFIER = """
     - {x},0 {x1},0
@@ -114,3 +115,126 @@ def tow_thomas(inverts_input: bool) -> Sketch:
     """
     amplifiers = _inverter(5, 0) + _inverter(13, -0.5) + _inverter(21, -1)
     return sketch(loop + amplifiers + feed + _leaving(25, -1.5))
+
+
+@cache
+def sallen_key_ladder(first: str, second: str, order: int, divides: bool, has_gain: bool) -> Sketch:
+    """As `sallen_key`.
+
+    The third order has one more section in front, and any may have a divider.
+    """
+    lines, x = [f"{first}1 0,0 = 4,0", *[f"{first}d 4,0 = 4,-3.6 ground"] * divides], 4
+    if order == 3:
+        x += 3 * divides
+        lines += [f"{second}3 4,0 {x},0 = {x},-3.6 ground", f"{first}3 {x},0 = {x + 4},0"]
+        x += 4
+    lines += [
+        f"{first}2 {x},0 = {x + 4},0",
+        f"{second}1 {x},0 {x},2.2 = {x + 4},2.2 {x + 9.5},2.2 {x + 9.5},-.5",
+        f"{second}2 {x + 4},0 = {x + 4},-3.6 ground",
+    ]
+    return sketch("\n".join(lines) + _amplifier(x + 4, has_gain))
+
+
+@cache
+def friend(has_tap: bool) -> Sketch:
+    """With a tap, the feedback comes from a divider on the output, which raises the gain."""
+    feedback = "- 18,2.2 18,-.5" + _leaving(18, -0.5)
+    if has_tap:
+        feedback = "Rf 18,2.2 = 22,2.2 22,-.5 18,-.5\nRg 18,4.4 = 22,4.4 24,4.4 24,3.6 ground"
+        feedback += _leaving(22, -0.5)
+    network = """
+        R4 0,0 1,0 = 5,0
+        R5 5,0 = 5,-3.6 ground
+        C1 5,0 = 9,0
+        C2 5,0 5,4.4 14,4.4 = 18,4.4 18,2.2
+        R6 0,0 1,0 1,-6.4 = 5,-6.4 9,-6.4 9,0
+        R7 12,0 = 12,-3.6 ground
+        - 9,0 12,0 14,0 15.25,0
+        R2 14,0 14,2.2 = 18,2.2
+        Rc 0,0 1,0 1,-8.6 = 5,-8.6 14,-8.6 14,-3 14,-1 15.25,-1
+        Rd 14,-3 16,-3 = 16,-6.6 ground flip
+        U- 15.25,-.5
+        - 17.25,-.5 18,-.5
+    """
+    return sketch(network + feedback)
+
+
+@cache
+def feedback_ladder(names: tuple[str, ...], is_differential: bool) -> Sketch:
+    """As `multiple_feedback`. Two more names make a section in front, for the third order."""
+    x = 4 * (len(names) > 5)
+    lines = [f"{names[5]} 0,0 = 4,0", f"{names[6]} 4,0 = 4,-3.6 ground"] if x else []
+    lines += [
+        f"{names[0]} {x},0 = {x + 4},0",
+        f"{names[1]} {x + 4},0 = {x + 4},-3.6 ground",
+        f"{names[2]} {x + 4},0 = {x + 8},0",
+        f"{names[3]} {x + 4},0 {x + 4},4.4 = {x + 8},4.4 {x + 13},4.4 {x + 13},0",
+        f"{names[4]} {x + 8},0 {x + 8},2.2 = {x + 13},2.2 {x + 13},0",
+    ]
+    if is_differential and names[0][0] == "C":
+        # One resistor between the rails would leave its nodes without a path for DC.
+        lines[1] = f"{names[1]} 4,0 = 4,{-RAIL_GAP / 2}"
+        drawn = _inverting("\n".join(lines), 8, 13, is_differential)
+        tap = sketch(f"- 4,{-RAIL_GAP / 2} 6,{-RAIL_GAP / 2} ground")
+        return drawn._replace(strokes=drawn.strokes + tap.strokes)
+    return _inverting("\n".join(lines), x + 8, x + 13, is_differential)
+
+
+@cache
+def rc_networks(
+    inputs: tuple[tuple[str, ...], ...],
+    feedback: tuple[tuple[str, ...], ...],
+    is_differential: bool,
+) -> Sketch:
+    """Two networks of branches in parallel. A branch has a resistor, capacitors, or both."""
+    # A network is wide only if one of its branches has parts in series.
+    first, second = (
+        8 if any({n[0] for n in b} == {"R", "C"} for b in side) else 5
+        for side in (inputs, feedback)
+    )
+    summing = first + 2
+    lines = [f"- 0,0 1,0\n- {first + 1},0 {summing},0", *_branches(inputs, 1, first, 0)]
+    lines += _branches(feedback, summing, second, 1)
+    return _inverting("\n".join(lines), summing, summing + second, is_differential)
+
+
+def _branches(branches: Sequence[tuple[str, ...]], left: int, width: int, row: int) -> list[str]:
+    lines, right = [], left + width
+    for names in branches:
+        y, capacitors, start = round(2.2 * row, 1), [n for n in names if n[0] == "C"], left
+        if names[0][0] == "R":
+            start = left + 4 if capacitors else right
+            lines.append(
+                f"{names[0]} {left},0 {left},{y} = {start},{y}" + f" {right},0" * (not capacitors)
+            )
+        for level, name in enumerate(capacitors):
+            height, foot = round(y + 2.2 * level, 1), y if start > left else 0
+            lines.append(f"{name} {start},{foot} {start},{height} = {right},{height} {right},0")
+        row += max(1, len(capacitors))
+    return lines
+
+
+def _inverting(networks: str, summing: float, output: float, is_differential: bool) -> Sketch:
+    """The networks meet the amplifier at (summing, 0) and (output, 0)."""
+    if not is_differential:
+        to_output = f"- {summing + 4},-.5 {output},-.5 {output},0"
+        return sketch(networks + _inverter(summing, 0) + to_output + _leaving(output, -0.5))
+    x, axis = summing + 1.5, -RAIL_GAP / 2
+    leads = f"""
+        - {summing},0 {summing + 0.5},0 {summing + 0.5},{axis + 0.5} {x},{axis + 0.5}
+        - {x + 2},{axis + 0.5} {output},{axis + 0.5} {output},0
+    """
+    upper = sketch(networks + leads + _leaving(output, 0))
+    amplifier = sketch(f"U= {x},{axis}\n- {x + 0.5},{axis - 1.25} {x + 0.5},{axis - 1.5} ground")
+    strokes = [stroke for found in upper.strokes for stroke in _on_both_rails(found)]
+    return Sketch((*strokes, *amplifier.strokes), amplifier.amplifiers, upper.end)
+
+
+def _on_both_rails(stroke: Stroke) -> list[Stroke]:
+    """A part to ground lies between the rails. Any other gets a twin, whose name ends in n."""
+    if stroke.tie:
+        x = stroke.points[0][0]
+        return [stroke._replace(points=((x, 0), (x, -RAIL_GAP)), tie="")]
+    points = tuple((x, round(-RAIL_GAP - y, 1) + 0.0) for x, y in stroke.points)
+    return [stroke, Stroke(stroke.name and f"{stroke.name}n", points, stroke.body, is_flipped=True)]

@@ -1,7 +1,8 @@
 """What every topology answers, and the draws from which it makes its candidates."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any, ClassVar, NamedTuple
 
@@ -9,8 +10,10 @@ import numpy as np
 
 from spicegen.base.arrays import Reals
 from spicegen.filters.fixed_section import FixedSection
+from spicegen.filters.prototype import PolePair
+from spicegen.filters.roots_and_gain import RootsAndGain
 from spicegen.kinds.active.opamp import OpAmp
-from spicegen.kinds.active.stages.equations import Equations, Nodes
+from spicegen.kinds.active.stages.equations import Equations, Nodes, lowest_factor
 from spicegen.model.sketch import Sketch
 from spicegen.parts.stock import Stock
 
@@ -65,7 +68,10 @@ class Aim(NamedTuple):
 
 
 class Topology(ABC):
-    """A circuit for one factor, whose gain is in its numerator."""
+    """A circuit for one factor, whose gain is in its numerator.
+
+    Its values come from formulas if it is a `ByFormulas`, and else from `search/solver.py`.
+    """
 
     title: ClassVar[str]
     sign = 1
@@ -98,6 +104,36 @@ class Topology(ABC):
     @abstractmethod
     def sketch(self) -> Sketch: ...
 
+    @property
+    def drawn(self) -> Sketch:
+        """What is built. For a differential stage, `sketch` is the half that it is designed by."""
+        return self.sketch
+
+    @property
+    def name(self) -> str:
+        """Such as `Sallen-Key lowpass`."""
+        return f"{self.title} {shape_of(self.factor)}"
+
+    def variants(self) -> Iterable["Topology"]:
+        """Circuits that might do for it, the one with the fewest parts first."""
+        return [self]
+
+    def achieved(self, equations: Equations) -> FixedSection:
+        """What it does with these values, without the roots that the op-amps add."""
+        wanted = self.factor.roots
+        built = RootsAndGain.of(self.omega, equations.numerator(), equations.denominator)
+        sides = _nearest(built.zeros, wanted.zeros), _nearest(built.poles, wanted.poles)
+        section, place = FixedSection.from_roots(*sides), np.array([0.83 * self.omega / math.tau])
+        return section.times(float(abs(built.at(2j * np.pi * place) / section.at(place))[0]))
+
+    def equations(self, values: Mapping[str, Any], opamp: OpAmp, load: float = 0.0) -> Equations:
+        """With just the parts that have values."""
+        return Equations(_nodes(self.sketch, frozenset(values)), values, opamp, self.omega, load)
+
+
+class ByFormulas(Topology):
+    """A stage whose resistors follow from its capacitors in closed form."""
+
     @abstractmethod
     def start(self, draws: Draws) -> Values:
         """The free choices. A name in lower case is no part."""
@@ -113,9 +149,26 @@ class Topology(ABC):
         """By what factor positive feedback raises the sensitivity of Q."""
         return 1.0
 
-    def equations(self, values: Mapping[str, Any], opamp: OpAmp, load: float = 0.0) -> Equations:
-        """With just the parts that have values."""
-        return Equations(_nodes(self.sketch, frozenset(values)), values, opamp, self.omega, load)
+    def polynomials(self, equations: Equations) -> Aim:
+        """Those of `achieved`, for many candidates at once."""
+        wanted, denominator = self.factor, equations.denominator
+        poles = lowest_factor(denominator, wanted.order)
+        numerator = [self.sign * value / denominator[0] for value in equations.numerator()]
+        numerator = (numerator + [0.0] * 3)[: max(len(numerator), 3)]
+        if wanted.numerator[0] and len(wanted.numerator) == 3:
+            numerator = [numerator[0] * value for value in lowest_factor(numerator, 2)]
+        return Aim(numerator[: len(wanted.numerator)], poles)
+
+    def achieved(self, equations: Equations) -> FixedSection:
+        numerator, denominator = self.polynomials(equations)
+        kept = (value * bool(wanted) for value, wanted in zip(numerator, self.factor.numerator))
+        return FixedSection(self.omega, tuple(kept), tuple(denominator))
+
+
+def _nearest(built: Sequence[complex], wanted: Sequence[complex]) -> list[complex]:
+    """The built roots that stand for the wanted ones. Those at DC stay there."""
+    smallest = sorted(built, key=abs)[: len(wanted)]
+    return [0j] * wanted.count(0) + smallest[wanted.count(0) :]
 
 
 @cache
@@ -134,5 +187,16 @@ def shape_of(factor: FixedSection) -> str:
 
 def gain_of(factor: FixedSection) -> float:
     """The largest of its gains at DC, at infinity, and for a bandpass at its centre."""
-    ratios = [abs(top / bottom) for top, bottom in zip(factor.numerator, factor.denominator)]
-    return max(ratios[::2] if shape_of(factor) == "equaliser" else ratios)
+    ratios = [
+        abs(top / bottom) for top, bottom in zip(factor.numerator, factor.denominator) if bottom
+    ]
+    is_equaliser = shape_of(factor) == "equaliser" and factor.order == 2 and factor.denominator[0]
+    # An integrator counts by its gain at omega.
+    return max(ratios[::2] if is_equaliser else ratios, default=0.0) or factor.numerator[0]
+
+
+def pair_of(factor: FixedSection) -> PolePair | None:
+    """Its two poles, or of three, the complex ones."""
+    if factor.order == 2 and factor.denominator[0]:
+        return PolePair(factor.omega / factor.denominator[2] ** 0.5, factor.q)
+    return next((PolePair.from_pole(pole) for pole in factor.roots.poles if pole.imag), None)

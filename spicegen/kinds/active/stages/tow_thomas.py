@@ -10,11 +10,11 @@ from typing import Any
 from spicegen.base.arrays import Complexes, Reals
 from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.stages import sketches
-from spicegen.kinds.active.stages.topology import Aim, Draws, Pick, Topology, Values, shape_of
+from spicegen.kinds.active.stages.topology import Aim, ByFormulas, Draws, Pick, Values, shape_of
 from spicegen.model.sketch import Sketch
 
 
-class TowThomas(Topology):
+class TowThomas(ByFormulas):
     """`excess` is how far the integrator and the lossy one would swing past the filter's output."""
 
     title, draws = "Tow-Thomas", 12_000

@@ -15,8 +15,13 @@ import numpy as np
 from spicegen.base.arrays import Reals
 from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.opamp import OpAmp
-from spicegen.kinds.active.stages.equations import Equations, lowest_factor
-from spicegen.kinds.active.stages.topology import PREFERRED_OHMS, Aim, Draws, Topology, Values
+from spicegen.kinds.active.stages.topology import (
+    PREFERRED_OHMS,
+    Aim,
+    ByFormulas,
+    Draws,
+    Values,
+)
 from spicegen.parts.stock import Stock
 
 # The iteration ends after so many rounds, or once every coefficient is this close.
@@ -41,6 +46,9 @@ class Supplies(NamedTuple):
     capacitors: Stock
     opamp: OpAmp
 
+    def stock_of(self, name: str) -> Stock:
+        return self.resistors if name[0] == "R" else self.capacitors
+
 
 class Candidates(NamedTuple):
     """Each value is an array, with one for each candidate. A lower penalty is better."""
@@ -54,19 +62,8 @@ class Candidates(NamedTuple):
         )
 
 
-def achieved(topology: Topology, equations: Equations) -> Aim:
-    """The stage's polynomials without the roots that the op-amps add."""
-    wanted, denominator = topology.factor, equations.denominator
-    poles = lowest_factor(denominator, wanted.order)
-    numerator = [topology.sign * value / denominator[0] for value in equations.numerator()]
-    numerator = (numerator + [0.0] * 3)[: max(len(numerator), 3)]
-    if wanted.numerator[0] and len(wanted.numerator) == 3:
-        numerator = [numerator[0] * value for value in lowest_factor(numerator, 2)]
-    return Aim(numerator[: len(wanted.numerator)], poles)
-
-
 def candidates(
-    topology: Topology, wanted: FixedSection, supplies: Supplies, count: int, *, is_trial: bool
+    topology: ByFormulas, wanted: FixedSection, supplies: Supplies, count: int, *, is_trial: bool
 ) -> Candidates:
     """Of `count` draws, those in range. A trial leaves the resistors that it solves for exact."""
     resistors, capacitors, opamp = supplies
@@ -81,7 +78,7 @@ def candidates(
         free = topology.start(draws)
         aim = _corrected(topology, wanted, free, opamp)
         values = _parts(free | topology.finish(free, aim, _exact if is_trial else from_stock))
-        built = achieved(topology, topology.equations(values, opamp)).denominator
+        built = topology.polynomials(topology.equations(values, opamp)).denominator
         most_miss = _MISS_IF_EXACT if is_trial else _MISS + _STEPS_MISSED * resistors.step
         is_good = np.ones(count, dtype=bool)
         for name, value in values.items():
@@ -91,17 +88,15 @@ def candidates(
             is_good &= np.abs(np.log(found / goal)) < most_miss
             reliance = reliance + np.abs(np.log(aimed / goal))
         strain = np.log(topology.strain(values))
-        penalties = _penalties(values) + _FOR_STRAIN * strain + _FOR_RELIANCE * reliance
-    return _distinct(
-        Candidates(values, np.round(penalties, 6)).at(is_good & np.isfinite(penalties))
-    )
+        penalties = penalties_of(values) + _FOR_STRAIN * strain + _FOR_RELIANCE * reliance
+    return distinct(Candidates(values, np.round(penalties, 6)).at(is_good & np.isfinite(penalties)))
 
 
 def _exact(ohms: Reals) -> Reals:
     return ohms
 
 
-def _distinct(found: Candidates) -> Candidates:
+def distinct(found: Candidates) -> Candidates:
     rows = np.array(list(found.values.values())).T.tolist()
     index_of = {tuple(row): index for index, row in enumerate(rows)}
     return found.at(np.array(list(index_of.values()), dtype=int))
@@ -111,12 +106,12 @@ def _parts(values: Values) -> Values:
     return {name: value for name, value in values.items() if name[0].isupper()}
 
 
-def _corrected(topology: Topology, wanted: FixedSection, free: Values, opamp: OpAmp) -> Aim:
+def _corrected(topology: ByFormulas, wanted: FixedSection, free: Values, opamp: OpAmp) -> Aim:
     """What to design for, so that the op-amp's lag and finite gain bring it to what is wanted."""
     aim = Aim(list(wanted.numerator), list(wanted.denominator))
     for _ in range(0 if opamp.is_ideal else _CORRECTIONS):
         values = _parts(free | topology.finish(free, aim, _exact))
-        found = achieved(topology, topology.equations(values, opamp))
+        found = topology.polynomials(topology.equations(values, opamp))
         misses = [goal - value for goal, value in zip(wanted.denominator, found.denominator)]
         aim = Aim(list(aim.numerator), [a + miss for a, miss in zip(aim.denominator, misses)])
         for k in topology.powers:
@@ -127,7 +122,7 @@ def _corrected(topology: Topology, wanted: FixedSection, free: Values, opamp: Op
     return aim
 
 
-def _penalties(values: Values) -> Reals:
+def penalties_of(values: Values) -> Reals:
     """For a spread of values, for noise, and for values at which real parts are poor."""
     ohms = np.log([value for name, value in values.items() if name[0] == "R"])
     total: Reals = _FOR_LEVEL * np.square(ohms - math.log(PREFERRED_OHMS)).mean(axis=0)

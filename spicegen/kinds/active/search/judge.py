@@ -15,9 +15,12 @@ from spicegen.parts.goal import Goal, decibels_of
 # The passband error in dB that is good enough with E96 resistors: for a lowpass or a highpass of
 # few poles, and for any other filter.
 _GOOD_ENOUGH_IF_SIMPLE, _GOOD_ENOUGH, _FEW_POLES = 0.016, 0.06, 5
+_GOOD_ENOUGH_OVER_A_BAND = 0.03
 _E96_STEP = math.log(10) / 96
 # An error of one radian in an allpass counts as this many dB.
 _DB_PER_RADIAN = 4
+# In units of what is good enough: more than any other fault.
+_FOR_A_MIRRORED_ZERO = 1e3
 # The relative step by which slopes are found.
 NUDGE = 1e-5
 # In units of what is good enough: the error that is worth changing a value by a factor of e.
@@ -46,6 +49,7 @@ class Judge:
         shapes = {shape_of(topology.factor) for topology in topologies} - {"gain"}
         is_simple = shapes in ({"lowpass"}, {"highpass"}) and len(goal.features.poles) <= _FEW_POLES
         good_enough = _GOOD_ENOUGH_IF_SIMPLE if is_simple else _GOOD_ENOUGH
+        good_enough = _GOOD_ENOUGH_OVER_A_BAND if goal.band else good_enough
         if goal.ripple:
             # An error must not hide a small ripple, as far as stock values allow.
             good_enough = min(good_enough, max(goal.ripple / 4, good_enough / 10))
@@ -62,9 +66,16 @@ class Judge:
     def errors(self, stage: int, values: Values) -> Reals:
         """With a row for each candidate."""
         topology = self.topologies[stage]
-        return self.weighted(
+        errors = self.weighted(
             built_over_planned(topology, values, self.opamp, self.grid.frequencies)
         )
+        # Rounding can carry a lightly damped zero across the axis, which only the phase shows.
+        for zero in (z for z in topology.factor.roots.zeros if z.imag > 0 and z.real):
+            there = built_over_planned(
+                topology, values, self.opamp, np.array([abs(zero) / math.tau])
+            )
+            errors = errors + _FOR_A_MIRRORED_ZERO * (there.real < 0)
+        return errors
 
     def gain_error(self, ratio: float) -> Reals:
         return self.weighted(np.full(len(self.grid.frequencies), ratio))

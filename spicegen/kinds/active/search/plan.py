@@ -6,7 +6,7 @@ Each gets as much gain as keeps its op-amps' peaks under the output's (Schaumann
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,53 +14,27 @@ import numpy as np
 from spicegen.base.arrays import Complexes
 from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.opamp import OpAmp
+from spicegen.kinds.active.search.choices import Choice, Wishes, with_any_gain
+from spicegen.kinds.active.stages.compact import DifferentialRcNetworks, RcNetworks, SallenKeyLadder
 from spicegen.kinds.active.stages.one_opamp import (
     FirstOrderAllpass,
-    FirstOrderHighpass,
-    FirstOrderLowpass,
     GainStage,
     Inverter,
-    MultipleFeedbackBandpass,
-    MultipleFeedbackHighpass,
-    MultipleFeedbackLowpass,
-    SallenKeyHighpass,
     SallenKeyLowpass,
 )
-from spicegen.kinds.active.stages.topology import UNITY, Topology, gain_of, shape_of
+from spicegen.kinds.active.stages.topology import UNITY, Topology, shape_of
 from spicegen.kinds.active.stages.tow_thomas import TowThomas
 from spicegen.parts.goal import Goal
 
-# Above this Q, one op-amp needs a spread of values over 250, and an open-loop gain to match.
-_HIGH_Q = 8.0
-# Its few parts are worth that spread to a bandpass whose yield counts.
-_HIGH_Q_FOR_YIELD = 20.0
 _MOST_AMPLIFIER_GAIN, _MOST_AMPLIFIERS = 32.0, 4
 # A stage gets only as much gain as leaves the op-amp this many times the bandwidth that it needs.
 _COMFORT = 6.0
 # An op-amp's bandwidth over that of a band which its stage, or a plain amplifier, must pass.
 _TO_PASS_A_BAND, _TO_AMPLIFY_A_BAND = 5, 20
-# Under this Q a bandpass has two real poles, far enough apart for a stage each.
-_REAL_POLES_Q = 0.45
 # A gain between these is left at 1, which saves parts.
 _ABOUT_UNITY = 0.9, 1.1
-_FIRST_ORDER = {
-    "lowpass": FirstOrderLowpass,
-    "highpass": FirstOrderHighpass,
-    "allpass": FirstOrderAllpass,
-}
-_SALLEN_KEY = {"lowpass": SallenKeyLowpass, "highpass": SallenKeyHighpass}
-_MULTIPLE_FEEDBACK = {
-    "lowpass": MultipleFeedbackLowpass,
-    "highpass": MultipleFeedbackHighpass,
-    "bandpass": MultipleFeedbackBandpass,
-}
-
-
-class Wishes(NamedTuple):
-    """What the spec asks of the stages. `topology` is one by its keyword, or auto."""
-
-    topology: str = "auto"
-    is_for_yield: bool = False
+# To save an amplifier, a stage may have this much gain.
+_MOST_GAIN_IF_SQUEEZED = 100.0
 
 
 class Planned(NamedTuple):
@@ -73,30 +47,27 @@ class Planned(NamedTuple):
         A stage must also pass what lies above its own frequency.
         """
         own, top = self.topology, max(goal.features.corners)
-        passes = shape_of(own.factor) not in ("lowpass", "bandpass")
+        passes = len(own.factor.numerator) > own.factor.order
+        if isinstance(own, RcNetworks) and own.factor.order:
+            return own.needed_bandwidth(goal.sweep)
         return max(
             own.demand * own.omega / math.tau, _TO_PASS_A_BAND * top * max(own.gain, 1) * passes
         )
 
 
-class _Choice(NamedTuple):
-    factor: FixedSection
-    kind: type[Topology]
-    reason: str
-
-
 def plan(
-    goal: Goal, wishes: Wishes, opamp: OpAmp, awkward: Collection[FixedSection] = ()
+    goal: Goal, choices: list[Choice], opamp: OpAmp, wishes: Wishes, *, squeezes: bool
 ) -> list[Planned]:
-    """`awkward` are factors for which one op-amp has turned out to need values out of range."""
-    factors = sorted(_regrouped(goal), key=lambda factor: (factor.order, round(factor.q, 6)))
-    choices = []
-    for factor in factors:
-        unit = factor.times(1 / gain_of(factor))
-        is_awkward = any(other.omega == unit.omega for other in awkward)
-        choices.append(_Choice(unit, *_choose(unit, wishes, opamp, is_awkward)))
-    stages = _Sharing(goal, opamp, choices).stages()
-    if goal.scale < 0 < math.prod(stage.topology.sign for stage in stages):
+    """If it `squeezes`, the stages take all the gain that they can, at a cost in sensitivity."""
+    if squeezes:
+        choices = with_any_gain(choices, goal.scale < 0 and not wishes.is_differential)
+    amplifier = DifferentialRcNetworks if wishes.is_differential else GainStage
+    stages = _Sharing(goal, opamp, choices, amplifier, squeezes).stages()
+    # A differential circuit gets its sign by the naming of its outputs.
+    if (
+        goal.scale < 0 < math.prod(stage.topology.sign for stage in stages)
+        and not wishes.is_differential
+    ):
         has_amplifier = not stages[-1].topology.factor.order
         gain = stages.pop().topology.gain if has_amplifier else 1.0
         stages.append(Planned(Inverter(_flat(goal, gain)), "the gain is negative"))
@@ -107,58 +78,19 @@ def _flat(goal: Goal, gain: float) -> FixedSection:
     return FixedSection(math.tau * max(goal.features.corners), (gain,), (1.0,))
 
 
-def _regrouped(goal: Goal) -> list[FixedSection]:
-    """A wide bandpass as highpasses and lowpasses, which do not fight each other in mid-band."""
-    corners, found = goal.features.corners, []
-    centre = math.tau * math.sqrt(corners[0] * corners[-1])
-    for factor in goal.factors:
-        is_bandpass, (omega, _, denominator) = shape_of(factor) == "bandpass", factor
-        if is_bandpass and corners[-1] > 2 * corners[0] and not math.isclose(omega, centre):
-            found.append(
-                FixedSection(omega, (0.0, 0.0, 1.0) if omega < centre else (1.0,), denominator)
-            )
-        elif is_bandpass and factor.q < _REAL_POLES_Q:
-            ratio = (denominator[1] + math.sqrt(denominator[1] ** 2 - 4)) / 2
-            found += [
-                FixedSection(omega / ratio, (0.0, 1.0), (1.0, 1.0)),
-                FixedSection(omega * ratio, (1.0,), (1.0, 1.0)),
-            ]
-        else:
-            found.append(factor)
-    return found
-
-
-def _choose(
-    factor: FixedSection, wishes: Wishes, opamp: OpAmp, is_awkward: bool
-) -> tuple[type[Topology], str]:
-    shape, asked = shape_of(factor), wishes.topology
-    if factor.order == 1:
-        return _FIRST_ORDER[shape], "a real pole"
-    if asked == "tow_thomas":
-        return TowThomas, "as asked"
-    if shape not in _MULTIPLE_FEEDBACK:
-        return TowThomas, "it has zeros"
-    if asked == "mfb" or (asked == "sallen_key" and shape in _SALLEN_KEY):
-        return (_MULTIPLE_FEEDBACK if asked == "mfb" else _SALLEN_KEY)[shape], "as asked"
-    # Three op-amps in a loop lag more than one.
-    is_fast_enough = TowThomas(factor).demand * factor.omega / math.tau < opamp.gbw / 2
-    high_q = _HIGH_Q_FOR_YIELD if wishes.is_for_yield and shape == "bandpass" else _HIGH_Q
-    if factor.q > high_q and (is_fast_enough or factor.q > 2 * _HIGH_Q or shape == "bandpass"):
-        return TowThomas, f"Q is above {high_q:g}"
-    if is_awkward:
-        return TowThomas, "one op-amp would need values out of range"
-    if shape == "bandpass":
-        return MultipleFeedbackBandpass, "a bandpass without positive feedback"
-    if shape == "lowpass" and opamp.rout:
-        return MultipleFeedbackLowpass, "rout would let the stopband through a Sallen-Key"
-    return _SALLEN_KEY[shape], "low Q and few parts" if factor.q <= _HIGH_Q else "a slow op-amp"
-
-
 class _Sharing:
     """Hands out the gain so that no op-amp's peak passes that of the output."""
 
-    def __init__(self, goal: Goal, opamp: OpAmp, choices: list[_Choice]) -> None:
+    def __init__(
+        self,
+        goal: Goal,
+        opamp: OpAmp,
+        choices: list[Choice],
+        amplifier: type[Topology],
+        squeezes: bool,
+    ) -> None:
         self.goal, self.opamp, self.choices = goal, opamp, choices
+        self.amplifier, self.squeezes = amplifier, squeezes
         place = np.array([goal.reference])
         whole = math.prod(abs(choice.factor.at(place)[0]) for choice in choices)
         self.remaining = float(abs(goal.response(place)[0]) / whole)
@@ -182,12 +114,12 @@ class _Sharing:
         factor, kind, _ = self.choices[index]
         room = self._room(factor.at(self.goal.sweep))
         if kind.gains(factor.q)[0] == 1 and (gain := min(room, self.remaining)) < 1 - UNITY:
-            self._add(GainStage(_flat(self.goal, gain)), "the gain is under 1")
+            self._add(self.amplifier(_flat(self.goal, gain)), "the gain is under 1")
             return 1.0
         if index == len(self.choices) - 1:
             return self.remaining
         shape = shape_of(factor)
-        if shape != "bandpass" and (kind is not TowThomas or shape in _SALLEN_KEY):
+        if shape in ("lowpass", "highpass") or kind is FirstOrderAllpass:
             return min(room, _even_share(self.remaining, most_gains[index:]))
         # As near the output's level as an even share of the filter's gain allows.
         gain = room / max(self.goal.peak, 1) ** (1 - (index + 1) / len(self.choices))
@@ -202,8 +134,12 @@ class _Sharing:
         self.signal = self.signal * topology.factor.at(self.goal.sweep)
         self.remaining /= topology.gain
 
-    def _most_gain(self, choice: _Choice) -> float:
-        most = choice.kind.gains(choice.factor.q)[1]
+    def _most_gain(self, choice: Choice) -> float:
+        least, most = choice.kind.gains(choice.factor.q)
+        if self.squeezes and least < most:
+            return max(most, _MOST_GAIN_IF_SQUEEZED)
+        if choice.kind is SallenKeyLadder:
+            most = SallenKeyLowpass.gains(choice.factor.q)[1]
         while most > 1:
             trial = Planned(choice.kind(choice.factor.times(most)), "")
             if _COMFORT * trial.needed_bandwidth(self.goal) <= self.opamp.gbw:
@@ -212,13 +148,13 @@ class _Sharing:
         return most
 
     def _add_amplifiers(self) -> None:
-        if abs(self.remaining - 1) > UNITY:
+        if abs(self.remaining - 1) > UNITY or not self.planned:
             bandwidth = self.opamp.gbw / (_TO_AMPLIFY_A_BAND * max(self.goal.features.corners))
             most = min(max(min(bandwidth, self.opamp.gain / 100), 2.0), _MOST_AMPLIFIER_GAIN)
             count = min(max(1, math.ceil(math.log(self.remaining, most) - 1e-9)), _MOST_AMPLIFIERS)
             factor = _flat(self.goal, self.remaining ** (1 / count))
             for _ in range(count):
-                self._add(GainStage(factor), "the rest of the gain")
+                self._add(self.amplifier(factor), "the rest of the gain")
 
 
 def _even_share(gain: float, most_gains: Sequence[float]) -> float:

@@ -7,7 +7,7 @@ from spicegen.base.units import engineering, hertz, to_digits
 from spicegen.kinds.active.opamp import OpAmp
 from spicegen.kinds.active.search.candidates import Supplies, candidates
 from spicegen.kinds.active.search.plan import Planned
-from spicegen.kinds.active.stages.topology import Topology, shape_of
+from spicegen.kinds.active.stages.topology import ByFormulas, Topology
 from spicegen.parts.goal import Goal
 
 
@@ -15,7 +15,7 @@ def _named(index: int, topology: Topology) -> str:
     factor = topology.factor
     facts = [hertz(factor.omega / math.tau, 3), f"Q = {factor.q:.3g}"][: factor.order]
     facts += [f"gain {topology.gain:.3g}"] * (abs(topology.gain - 1) > 0.1)
-    return f"stage {index + 1} ({', '.join([f'{topology.title} {shape_of(factor)}', *facts])})"
+    return f"stage {index + 1} ({', '.join([topology.name, *facts])})"
 
 
 def check_bandwidth(planned: list[Planned], goal: Goal, opamp: OpAmp) -> None:
@@ -33,8 +33,12 @@ def check_bandwidth(planned: list[Planned], goal: Goal, opamp: OpAmp) -> None:
 def out_of_range(index: int, topology: Topology, asked: str, supplies: Supplies) -> Problem:
     resistors, capacitors, opamp = supplies
     ideal = supplies._replace(opamp=OpAmp())
-    if not opamp.is_ideal and len(
-        candidates(topology, topology.factor, ideal, topology.draws, is_trial=False).penalties
+    if (
+        isinstance(topology, ByFormulas)
+        and not opamp.is_ideal
+        and len(
+            candidates(topology, topology.factor, ideal, topology.draws, is_trial=False).penalties
+        )
     ):
         return Problem(
             f"no values in range make up for this op-amp in {_named(index, topology)}",
@@ -46,5 +50,8 @@ def out_of_range(index: int, topology: Topology, asked: str, supplies: Supplies)
     ]
     return Problem(
         f"{_named(index, topology)} needs values out of the ranges {' and '.join(ranges)}",
-        "widen resistor_range or capacitor_range" + ", or use topology: auto" * (asked != "auto"),
+        "widen resistor_range or capacitor_range"
+        + ", or use topology: auto" * (asked != "auto")
+        + ", or choose a faster op-amp"
+        * (not isinstance(topology, ByFormulas) and opamp.gbw < math.inf),
     )

@@ -12,16 +12,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spicegen.base import progress
+from spicegen.base.errors import Problem
 from spicegen.base.units import to_digits
 from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.opamp import OpAmp
 from spicegen.kinds.active.search.candidates import Candidates, Supplies, candidates
+from spicegen.kinds.active.search.choices import Wishes, choices_for
+from spicegen.kinds.active.search.grouping import is_like
 from spicegen.kinds.active.search.judge import NUDGE, STIFFNESS, Judge, built_over_planned
-from spicegen.kinds.active.search.plan import Planned, Wishes, plan
+from spicegen.kinds.active.search.plan import Planned, plan
 from spicegen.kinds.active.search.refusals import check_bandwidth, out_of_range
 from spicegen.kinds.active.search.selection import Options, choose
+from spicegen.kinds.active.search.solver import Solver
 from spicegen.kinds.active.search.trimming import trimmed
-from spicegen.kinds.active.stages.topology import Topology, Values
+from spicegen.kinds.active.stages.topology import ByFormulas, Topology, Values
 from spicegen.kinds.active.stages.tow_thomas import TowThomas
 from spicegen.numerics.optimum import least_change, lowest
 from spicegen.parts.goal import Goal, decibels_of
@@ -31,6 +35,8 @@ _DROOP_DB = 0.02
 # A stopband is judged up to this share of the op-amp's gain-bandwidth.
 _STOPBAND_REACH = 30
 _ROUGH_DRAWS = 600
+# In nepers RMS, with stock capacitors: a variant that leaves less needs no more parts.
+_CLOSE_VARIANT = 1.5e-3
 # An error under the first is not worth moving the aims for. None moves by more than the second.
 _NEGLIGIBLE_ERROR, _LARGEST_MOVE = 0.2, 0.1
 
@@ -55,6 +61,18 @@ class Design(NamedTuple):
 
     stages: list[Stage]
     top: float
+    has_savings: bool = False
+
+
+class TooFewOpamps(Problem):
+    """`max_opamps` is under the least that works."""
+
+
+class _Savings(NamedTuple):
+    """How many of those of `choices_for`, and whether the stages take the whole gain."""
+
+    steps: int
+    squeezes: bool
 
 
 class _OutOfRange(Exception):
@@ -70,65 +88,136 @@ class _Move(NamedTuple):
 
 
 def synthesise(goal: Goal, wishes: Wishes, supplies: Supplies) -> Design:
-    """Raises with the cause if it cannot be built."""
+    """With no more savings than `max_opamps` needs. Raises with the cause if it cannot be built."""
+    if wishes.max_opamps is None:
+        return _with_savings(goal, wishes, supplies, _Savings(0, False))
+    counts = _opamps_by_savings(goal, wishes, supplies.opamp)
+    enough = [savings for savings, count in counts.items() if count <= wishes.max_opamps]
+    refusals, fewest = [], None
+    for savings in enough + sorted(counts.keys() - enough, key=lambda one: (counts[one], one)):
+        try:
+            design = _with_savings(goal, wishes, supplies, savings)
+        except Problem as problem:
+            refusals.append(problem)
+            continue
+        if opamps_of(design.stages) <= wishes.max_opamps:
+            return design._replace(has_savings=any(savings))
+        fewest = min(opamps_of(design.stages), fewest or math.inf)
+        if savings not in enough:
+            break
+    if not fewest:
+        raise refusals[0]
+    cause = f" ({refusals[0].message})" if refusals and enough else ""
+    raise TooFewOpamps(
+        f"max_opamps: {wishes.max_opamps} is too few for {goal.body.summary()[:80]}{cause}",
+        f"the least that works is max_opamps: {fewest}",
+    )
+
+
+def opamps_of(stages: Sequence[Stage | Planned]) -> int:
+    return sum(len(stage.topology.sketch.amplifiers) for stage in stages)
+
+
+def _opamps_by_savings(goal: Goal, wishes: Wishes, opamp: OpAmp) -> dict[_Savings, int]:
+    """The gentlest first, and only those that save more than the one without `squeezes`."""
+    counts: dict[_Savings, int] = {}
+    while (choices := choices_for(goal, wishes, opamp, (), count := len(counts) // 2)) is not None:
+        for squeezes in (False, True):
+            planned = plan(goal, choices, opamp, wishes, squeezes=squeezes)
+            counts[_Savings(count, squeezes)] = opamps_of(planned)
+    return {
+        savings: count
+        for savings, count in counts.items()
+        if not savings.squeezes or count < counts[savings._replace(squeezes=False)]
+    }
+
+
+def _with_savings(goal: Goal, wishes: Wishes, supplies: Supplies, savings: _Savings) -> Design:
+    """A stage whose values come out of range gets one more chance, with another topology."""
     awkward: list[FixedSection] = []
     while True:
-        planned = plan(goal, wishes, supplies.opamp, awkward)
+        choices = choices_for(goal, wishes, supplies.opamp, awkward, savings.steps)
+        if choices is None:
+            raise Problem(
+                "the stages that save op-amps need values out of range", "widen the ranges"
+            )
+        planned = plan(goal, choices, supplies.opamp, wishes, squeezes=savings.squeezes)
         check_bandwidth(planned, goal, supplies.opamp)
         try:
             return _design(goal, planned, supplies)
         except _OutOfRange as failure:
-            topology, asked = planned[failure.index].topology, wishes.topology
-            if asked != "auto" or isinstance(topology, TowThomas) or topology.factor.order < 2:
-                raise out_of_range(failure.index, topology, asked, supplies) from None
+            topology = planned[failure.index].topology
+            is_new = not any(is_like(topology.factor, other) for other in awkward)
+            has_another = not isinstance(topology, TowThomas) and topology.factor.order == 2
+            if not (is_new and (goal.roots or (wishes.topology == "auto" and has_another))):
+                raise out_of_range(failure.index, topology, wishes.topology, supplies) from None
             awkward.append(topology.factor)
 
 
 def _design(goal: Goal, planned: list[Planned], supplies: Supplies) -> Design:
-    topologies = [stage.topology for stage in planned]
-    rough = [_rough_values(topologies, index, supplies) for index in range(len(planned))]
+    makers = [_Maker(planned, index, goal, supplies) for index in range(len(planned))]
+    topologies = [maker.topology for maker in makers]
+    rough = [maker.rough_values() for maker in makers]
     top = _top_frequency(goal, topologies, rough, supplies.opamp)
     judge = Judge(goal, topologies, supplies, top)
     aims = _aims(judge, sum(judge.errors(index, values)[0] for index, values in enumerate(rough)))
-    pools = [_candidates(topologies, index, aim, supplies) for index, aim in enumerate(aims)]
+    pools = [maker.candidates(aim) for maker, aim in zip(makers, aims)]
     parts = trimmed(_best_together(pools, judge), judge, supplies.resistors)
     stages = [
-        Stage(*stage, stage.needed_bandwidth(goal), values) for stage, values in zip(planned, parts)
+        Stage(topology, stage.reason, stage.needed_bandwidth(goal), values)
+        for topology, stage, values in zip(topologies, planned, parts)
     ]
     return Design(stages, top)
 
 
-def _candidates(
-    topologies: Sequence[Topology],
-    index: int,
-    aim: FixedSection,
-    supplies: Supplies,
-    *,
-    is_rough: bool = False,
-) -> Candidates:
-    """If none reaches the aim, then those of a full search for the planned factor."""
-    progress.show(f"choosing parts: stage {index + 1} of {len(topologies)}")
-    topology = topologies[index]
-    # Many stages have more ways to make up for each other, and so need fewer draws each.
-    count = _ROUGH_DRAWS if is_rough else topology.draws // max(1, len(topologies) // 2 - 1)
-    found = candidates(topology, aim, supplies, count, is_trial=is_rough)
-    if not len(found.penalties):
-        found = candidates(topology, topology.factor, supplies, topology.draws, is_trial=False)
-    if not len(found.penalties):
-        raise _OutOfRange(index)
-    return found
+class _Maker:
+    """Makes one stage's candidates: by its formulas, or else by the solver of its best variant."""
 
+    def __init__(self, planned: list[Planned], index: int, goal: Goal, supplies: Supplies) -> None:
+        self.index, self.stages, self.supplies = index, len(planned), supplies
+        self.topology, self.solver = planned[index].topology, None
+        if not isinstance(self.topology, ByFormulas):
+            self.solver = self._best_variant(goal.band or (goal.sweep[0], goal.sweep[-1]))
+            self.topology = self.solver.topology
 
-def _rough_values(topologies: Sequence[Topology], index: int, supplies: Supplies) -> Values:
-    found = _candidates(topologies, index, topologies[index].factor, supplies, is_rough=True)
-    return found.at(lowest(found.penalties - found.penalties.min(), 1)).values
+    def _best_variant(self, band: tuple[float, float]) -> Solver:
+        """The first that is close, else the closest."""
+        errors = {}
+        for variant in self.topology.variants():
+            solver = Solver(variant, self.supplies, band)
+            errors[solver] = float(solver.rough[1].min(initial=math.inf))
+            if errors[solver] < _CLOSE_VARIANT:
+                break
+        return min(errors, key=lambda solver: round(errors[solver], 4))
+
+    def candidates(self, aim: FixedSection, *, is_rough: bool = False) -> Candidates:
+        """If none reaches the aim, then those of a full search for the planned factor."""
+        progress.show(f"choosing parts: stage {self.index + 1} of {self.stages}")
+        # Many stages have more ways to make up for each other, and so need fewer draws each.
+        count = _ROUGH_DRAWS if is_rough else self.topology.draws // max(1, self.stages // 2 - 1)
+        found = self._drawn(aim, count, is_rough)
+        if not len(found.penalties):
+            found = self._drawn(self.topology.factor, self.topology.draws, False)
+        if not len(found.penalties):
+            raise _OutOfRange(self.index)
+        return found
+
+    def _drawn(self, aim: FixedSection, count: int, is_rough: bool) -> Candidates:
+        if self.solver:
+            return self.solver.candidates(aim, is_rough=is_rough)
+        assert isinstance(self.topology, ByFormulas)
+        return candidates(self.topology, aim, self.supplies, count, is_trial=is_rough)
+
+    def rough_values(self) -> Values:
+        found = self.candidates(self.topology.factor, is_rough=True)
+        return found.at(lowest(found.penalties - found.penalties.min(), 1)).values
 
 
 def _top_frequency(
     goal: Goal, topologies: Sequence[Topology], rough: Sequence[Values], opamp: OpAmp
 ) -> float:
     """In Hz. Above it the op-amps set the response, and no choice of values could."""
-    if opamp.gbw == math.inf:
+    if opamp.gbw == math.inf or goal.band:
         return math.inf
     if not goal.passes_high_frequencies:
         return max(2 * goal.features.span[1], opamp.gbw / _STOPBAND_REACH)

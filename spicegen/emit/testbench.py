@@ -37,15 +37,21 @@ def _deck(model: Model, target: str, library: str) -> str:
     stop = min(stop, _MOST_STEPS * step)
     wiring = model.terminals.wiring
     first, *others = wiring
+    # Real amplifiers drive both their outputs, and may rest above ground.
+    grounded, rest = (
+        set(_GROUNDED) - ({"outn"} if model.body.board() else set()),
+        model.terminals.rest,
+    )
+    common = "rest" if rest else GROUND
     values = {
         "name": model.name,
         "library": library,
         "first": first,
         "source": f"{wiring[first].resistance:.12g}" if wiring[first].resistance else "",
-        "others": [GROUND if pin in _GROUNDED else pin for pin in others],
-        "loads": [
-            (p, f"{wiring[p].resistance or 1000:.12g}") for p in others if p not in _GROUNDED
-        ],
+        "others": [common if pin in grounded else pin for pin in others],
+        "common": common,
+        "rest": rest and f"{rest:.12g}",
+        "loads": [(p, f"{wiring[p].resistance or 1000:.12g}") for p in others if p not in grounded],
         "is_current": bool(wiring[first].current),
         "probe": next(
             (pin for pin in others if pin.startswith("out") or pin == "p2"),

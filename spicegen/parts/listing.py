@@ -52,11 +52,12 @@ def yield_notes(board: BuiltToGoal) -> list[str]:
     for part in sorted(board.parts, key=lambda part: (part.tolerance, part.reference[0])):
         if part.tolerance < stated.get(part.reference, 0):
             tighter.setdefault(part.tolerance, []).append(part.reference)
+    peak = decibels(abs(board.at(board.passband)).max())
     costs = [f"an order {extra_orders} above the least"] * bool(extra_orders)
     costs += [f"{percent(value)} for {' '.join(names)}" for value, names in tighter.items()]
     return [
         f"Yield: {math.floor(1e4 * share) / 100:g}% of {runs:,} boards, for a demand of "
         f"{100 * demand:g}%. The values are centred for it, so the response above was only the "
-        f"start. The peak gain is {round(decibels(board.peak), 2) + 0.0:g} dB.",
+        f"start. The peak gain is {round(peak, 2) + 0.0:g} dB.",
         f"That took {'; '.join(costs) or 'no higher order and no tighter part'}.",
     ]

@@ -83,6 +83,13 @@ def envelope(board: Board, frequencies: Reals) -> tuple[Reals, Reals]:
     return decibels_of(powers.min(axis=0)) / 2, decibels_of(powers.max(axis=0)) / 2
 
 
+def passband_spread(board: Board) -> float:
+    """The largest standard deviation of the magnitude in the passband, in dB."""
+    places = board.passband[:: len(board.passband) // 100 + 1]
+    powers = board.powers(1 + next(deviations(board, 500, 0)), places)
+    return float(decibels_of(powers).std(axis=0).max() / 2)
+
+
 class Bench:
     """Measures runs: their margins to each requirement, their gain and their cutoffs."""
 
@@ -186,6 +193,9 @@ def estimate(model: Model, runs: int, seed: int = 0, distribution: str = "unifor
     margins = -misses.max(axis=0, initial=-np.inf)
     if len(misses):
         spreads.append(_spread("margin_db", -nominal_misses.max(), margins))
+    if (rejections := board.common_mode_rejection(1 + np.vstack(kept))) is not None:
+        # Perfect parts would reject it all, so the median stands for the nominal value.
+        spreads.append(_spread("cmrr_db", float(np.median(rejections)), rejections))
     labels = [label for label, _ in bench.requirements]
     failures = {
         label: float(fails[[other == label for other in labels]].any(axis=0).mean())

@@ -13,6 +13,7 @@ _PARTS_SHOWN = 5
 _QUANTITIES = {
     "gain_db": "gain",
     "margin_db": "worst margin",
+    "cmrr_db": "common-mode rejection (median)",
     "cutoff_hz": "cutoff",
     "cutoff_low_hz": "lower cutoff",
     "cutoff_high_hz": "upper cutoff",

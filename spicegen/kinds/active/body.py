@@ -11,7 +11,7 @@ from spicegen.kinds.active.drawing import CascadeDrawing, stand_in
 from spicegen.kinds.active.tables import stage_tables
 from spicegen.model.board import Board, Vendor
 from spicegen.model.features import Features
-from spicegen.model.ports import Terminals, Wiring
+from spicegen.model.ports import Terminals, buffered
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import Stage
@@ -21,15 +21,26 @@ from spicegen.parts.listing import accuracy_notes, parts_table, yield_notes
 from spicegen.spec.expectations import Expectation
 
 # The response is that without a load, which counts if the op-amp has an output resistance.
-_TERMINALS = Terminals(
-    {"in": Wiring(1.0), "out": Wiring(voltage_weight=1.0, resistance=1e12)},
-    "drive in from a low impedance",
-)
+_UNLOADED = 1e12
+
+
+def _terminals(cascade: Cascade) -> Terminals:
+    ports = ("vd" if len(pins) > 1 else "v" for pins in (cascade.inputs, cascade.outputs))
+    wiring = {
+        pin: wire if wire.voltage else wire._replace(resistance=_UNLOADED)
+        for pin, wire in buffered(*ports).wiring.items()
+    }
+    meaning = f"drive {' and '.join(cascade.inputs)} from a low impedance"
+    meaning += f"; signals swing about {cascade.reference:g} V" * bool(cascade.reference)
+    return Terminals(wiring, meaning, cascade.reference)
 
 
 @dataclass(frozen=True)
 class ActiveFilter(Body):
+    """`savings` is the header's line on what `max_opamps` costs."""
+
     cascade: Cascade
+    savings: str = ""
 
     @property
     def traits(self) -> Traits:
@@ -37,13 +48,13 @@ class ActiveFilter(Body):
         vendor = opamp.vendor and Vendor(
             opamp.vendor.name,
             opamp.vendor.file,
-            stand_in(opamp),
+            stand_in(self.cascade),
             opamp.gbw,
             opamp.vendor.needs_pspice_mode,
         )
         return Traits(
             files=(vendor.file,) if vendor else (),
-            terminals=_TERMINALS,
+            terminals=_terminals(self.cascade),
             output_gain=1.0,
             vendor=vendor,
         )
@@ -66,6 +77,11 @@ class ActiveFilter(Body):
             lines.append(
                 f"The op-amps end the passband: it is held, and judged, up to {hertz(cascade.top)}."
             )
+        if band := cascade.goal.band:
+            lines.append(f"It follows H(s) from {hertz(band[0], 4)} to {hertz(band[1], 4)}.")
+        if cascade.is_differential:
+            lines.append(f"The outputs' common mode is {cascade.reference:g} V.")
+        lines += [self.savings] * bool(self.savings)
         if cascade.centred:
             return lines + yield_notes(cascade)
         return lines + accuracy_notes(cascade, bool(self.mask()))
@@ -80,7 +96,7 @@ class ActiveFilter(Body):
         return Features(zeros, poles, self.cascade.goal.features.corners)
 
     def stage(self, draft: Draft) -> Stage:
-        return CascadeDrawing(self.cascade, f"{draft.name}_opamp")
+        return CascadeDrawing(self.cascade, draft.name)
 
     def tables(self, model: Model) -> Iterable[Table]:
         cascade = self.cascade

@@ -1,10 +1,8 @@
 """The stages as one circuit: its parts by name, and its response from its own equations."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,16 +10,17 @@ import numpy as np
 from spicegen.base.arrays import Complexes, Reals
 from spicegen.base.units import to_digits
 from spicegen.filters.fixed_section import FixedSection
-from spicegen.kinds.active.search.candidates import Supplies, achieved
+from spicegen.kinds.active.opamp import Signals
+from spicegen.kinds.active.panels import Layout, twins_of
+from spicegen.kinds.active.search.candidates import Supplies
 from spicegen.kinds.active.search.synthesis import Design, Stage
-from spicegen.kinds.active.stages.equations import power_at, value_at
-from spicegen.kinds.active.stages.topology import shape_of
-from spicegen.model.board import Panel, Part
+from spicegen.kinds.active.stages.equations import Equations, power_at, value_at
+from spicegen.model.board import Panel
 from spicegen.model.ports import GROUND
+from spicegen.model.sketch import REFERENCE
 from spicegen.numerics.coefficients import Polynomial
 from spicegen.parts.built import BuiltToGoal, Element
 from spicegen.parts.goal import Goal
-from spicegen.parts.stock import Stock
 
 _BOLTZMANN, _KELVIN = 1.380649e-23, 300.15
 
@@ -36,10 +35,18 @@ class _Solved(NamedTuple):
 
 
 class Cascade(BuiltToGoal):
-    def __init__(self, goal: Goal, design: Design, supplies: Supplies) -> None:
-        self.goal, self.stages, self.top = goal, design.stages, design.top
-        self.supplies, self.opamp = supplies, supplies.opamp
+    def __init__(self, goal: Goal, design: Design, supplies: Supplies, signals: Signals) -> None:
+        self.goal, self.design, self.stages, self.top = goal, design, design.stages, design.top
+        self.supplies, self.opamp, self.signals = supplies, supplies.opamp, signals
+        self.reference, self.rails = signals.reference, self.opamp.supplies
+        self.is_differential = self.stages[0].topology.drawn.is_differential
         self.sign = math.prod(stage.topology.sign for stage in self.stages)
+        # Crossing a differential circuit's outputs gives it the sign that is wanted.
+        self._crossing = self.sign * math.copysign(1, goal.scale) if self.is_differential else 1.0
+        self.sign *= int(self._crossing)
+        self.inputs = ("inp", "inn") if signals.has_differential_input else ("in",)
+        if self.is_differential:
+            self.outputs = ("outp", "outn")[:: int(self._crossing)]
         self.equations = [
             stage.topology.equations(stage.totals, self.opamp) for stage in self.stages
         ]
@@ -47,45 +54,17 @@ class Cascade(BuiltToGoal):
 
     @cached_property
     def panels(self) -> list[Panel]:
-        counts: Counter[str] = Counter()
-        panels = []
-        for index, (stage, equations) in enumerate(zip(self.stages, self.equations), 1):
-            ends = {"in": f"s{index - 1}" if index > 1 else "in", GROUND: GROUND}
-            ends["out"] = f"s{index}" if index < len(self.stages) else "out"
-            drawn = stage.topology.sketch.only(stage.values)
-            parts: dict[str, list[Part]] = {}
-            for name in filter(
-                None, [s.name for s in drawn.strokes] + [a.name for a in drawn.amplifiers]
-            ):
-                nodes = [ends.get(node, f"s{index}{node}") for node in equations.nodes[name]]
-                parts[name] = list(self._parts(name, nodes, stage, counts))
-            panels.append(Panel(f"Stage {index}: {title_of(stage)}", drawn, parts))
-        return panels
-
-    def _parts(
-        self, name: str, nodes: list[str], stage: Stage, counts: Counter[str]
-    ) -> Iterator[Part]:
-        letter, values = name[0], stage.values.get(name, ())
-        if letter == "U":
-            counts[letter] += 1
-            yield Part(f"XU{counts[letter]}", tuple(nodes), 0.0, self.opamp.gbw_tolerance)
-        tolerance = stage.tolerances.get(name, self._stock(name).tolerance)
-        nodes[1:1] = [f"{letter.lower()}{counts[letter] + 1}_end"] * (len(values) - 1)
-        for value, ends in zip(values, pairwise(nodes)):
-            counts[letter] += 1
-            yield Part(f"{letter}{counts[letter]}", ends, value, tolerance)
-
-    def _stock(self, name: str) -> Stock:
-        return self.supplies.resistors if name[0] == "R" else self.supplies.capacitors
+        return Layout(self.supplies, self.signals, self.outputs).panels(self.stages)
 
     @cached_property
     def elements(self) -> list[Element]:
         found = []
         for stage, panel in zip(self.stages, self.panels):
             for name, total in stage.totals.items():
-                stock, references = self._stock(name), (p.reference for p in panel.parts[name])
+                parts = (part for twin in twins_of(name, panel) for part in panel.parts[twin])
+                stock = self.supplies.stock_of(name)
                 pair = stock.pair if name[0] == "R" else None
-                found.append(Element(tuple(references), total, stock, pair))
+                found.append(Element(tuple(part.reference for part in parts), total, stock, pair))
         return found
 
     def with_parts(
@@ -99,7 +78,7 @@ class Cascade(BuiltToGoal):
             )
             for stage in self.stages
         ]
-        return Cascade(self.goal, Design(stages, self.top), self.supplies)
+        return Cascade(self.goal, self.design._replace(stages=stages), self.supplies, self.signals)
 
     def _solved(self, stage: Stage, values: Mapping[str, Any]) -> _Solved:
         open_, loaded = stage.topology.equations(values, self.opamp), None
@@ -122,21 +101,60 @@ class Cascade(BuiltToGoal):
         return total
 
     def response(self, s: Any) -> Any:
-        return self._response(self._nominal, s)
+        return self._crossing * self._response(self._nominal, s)
 
     def wanted(self, frequencies: Complexes) -> Complexes:
         return self.goal.response(frequencies) * (self.sign * math.copysign(1, self.goal.scale))
 
-    def powers(self, factors: Reals, frequencies: Reals) -> Reals:
+    def _varied_values(self, factors: Reals) -> list[dict[str, Any]]:
+        """For each stage, by the names of its strokes. An op-amp's is a factor on its bandwidth."""
         columns = dict(zip(self.varied, factors.T))
-        solved = []
-        for stage, panel in zip(self.stages, self.panels):
-            values = {
-                name: sum(p.value * columns[p] for p in panel.parts[name]) for name in stage.values
+        return [
+            {
+                name: sum(columns[part] * (part.value or 1.0) for part in parts)
+                for name, parts in panel.parts.items()
+                if parts[0] in columns
             }
-            if self.opamp.gbw_tolerance:
-                values |= {n: columns[p[0]] for n, p in panel.parts.items() if n[0] == "U"}
-            solved.append(self._solved(stage, values))
+            for panel in self.panels
+        ]
+
+    def _both_rails(self, index: int, values: Mapping[str, Any], second_input: float) -> Equations:
+        """Of a whole differential stage, with 1 V at its first input."""
+        topology, opamp = self.stages[index].topology, self.opamp._replace(rout=0.0)
+        return Equations(topology.drawn.nodes(), values, opamp, topology.omega, 0.0, second_input)
+
+    def _on_both_rails(
+        self, index: int, values: Mapping[str, Any], second_input: float, f: Reals
+    ) -> Any:
+        """A differential stage's power at the first rail's output, with mismatched parts."""
+        equations = self._both_rails(index, values, second_input)
+        x = math.tau * f / self.stages[index].topology.omega
+        return np.abs(power_at(equations.numerator(), x) / power_at(equations.denominator, x))
+
+    def _differential_powers(self, factors: Reals, frequencies: Reals) -> Reals:
+        """The nominal response, times what the parts' deviations do to each stage on its own."""
+        found: Reals = np.abs(self.at(frequencies)) ** 2
+        nominal = self._varied_values(np.ones((1, factors.shape[1])))
+        for index, values in enumerate(self._varied_values(factors)):
+            second_input = -1.0 if index or self.signals.has_differential_input else 0.0
+            found = found * self._on_both_rails(index, values, second_input, frequencies)
+            found = found / self._on_both_rails(index, nominal[index], second_input, frequencies)
+        return found
+
+    def common_mode_rejection(self, factors: Reals) -> Reals | None:
+        """Only the first stage sees any, since it holds the common mode of its outputs."""
+        if not self.is_differential:
+            return None
+        values, f = self._varied_values(factors)[0], self.passband[:: len(self.passband) // 30 + 1]
+        # Opposite inputs of 1 V differ by 2 V.
+        wanted, unwanted = (self._on_both_rails(0, values, k, f) for k in (-1.0, 1.0))
+        found: Reals = 10 * np.log10(np.minimum(wanted / 4 / (unwanted + 1e-300), 1e20).min(axis=1))
+        return found
+
+    def powers(self, factors: Reals, frequencies: Reals) -> Reals:
+        if self.is_differential:
+            return self._differential_powers(factors, frequencies)
+        solved = list(map(self._solved, self.stages, self._varied_values(factors)))
         if self.opamp.rout:
             found: Reals = np.abs(self._response(solved, 1j * math.tau * frequencies)) ** 2
             return found
@@ -149,33 +167,58 @@ class Cascade(BuiltToGoal):
     @cached_property
     def achieved(self) -> list[FixedSection]:
         """What each stage does, without the roots that the op-amps add."""
-        aims = (
-            achieved(stage.topology, found) for stage, found in zip(self.stages, self.equations)
-        )
-        return [
-            FixedSection(
-                stage.topology.omega,
-                tuple(v * bool(w) for v, w in zip(aim.numerator, stage.topology.factor.numerator)),
-                tuple(aim.denominator),
-            )
-            for stage, aim in zip(self.stages, aims)
-        ]
+        return [stage.topology.achieved(found) for stage, found in zip(self.stages, self.equations)]
 
     def is_stable(self) -> bool:
         """With the op-amps' poles too. A loop of capacitors leaves a huge root of mere rounding."""
         poles = np.concatenate([np.roots(found.denominator[::-1]) for found in self.equations])
-        return bool(((poles.real < 0) | (np.abs(poles) > 1e9)).all())
+        return bool(((poles.real <= 0) | (np.abs(poles) > 1e9)).all())
 
-    def peak_levels(self) -> list[float]:
-        """For each stage, the largest gain from the input to any of its op-amps."""
-        sweep = self.goal.sweep[self.goal.sweep <= self.top]
-        s, levels = 1j * math.tau * sweep, []
-        for index, (solved, equations) in enumerate(zip(self._nominal, self.equations)):
-            x = s / solved.omega
-            drive = self._response(self._nominal[:index], s) / value_at(solved.denominator, x)
-            outputs = (drive * value_at(equations.numerator(node), x) for node in equations.drivers)
-            levels.append(max(float(np.abs(output).max()) for output in outputs))
-        return levels
+    def _node_voltages(self, index: int, nodes: Iterable[str]) -> list[Complexes]:
+        """For 1 V at the circuit's input, over the frequencies that are judged."""
+        s, solved = (
+            1j * math.tau * self.goal.sweep[self.goal.sweep <= self.top],
+            self._nominal[index],
+        )
+        x, drive = s / solved.omega, self._response(self._nominal[:index], s) + 0 * s
+        equations, divisor = self.equations[index], value_at(solved.denominator, x)
+        return [
+            drive if node == "in" else drive / divisor * value_at(equations.numerator(node), x)
+            for node in nodes
+        ]
+
+    def peak_gains(self) -> list[list[float]]:
+        """For each stage and each of its op-amps, the largest gain from the input."""
+        return [
+            [float(np.abs(found).max()) for found in self._node_voltages(index, equations.drivers)]
+            for index, equations in enumerate(self.equations)
+        ]
+
+    def reference_current(self) -> float:
+        """The largest amplitude that 1 V at the input draws from the reference, in amperes."""
+        if self.is_differential:
+            return 0.0 if self.signals.has_differential_input else self._idle_current()
+        total: Any = np.zeros(1)
+        for index, (stage, panel) in enumerate(zip(self.stages, self.panels)):
+            tied = [s.name for s in panel.sketch.strokes if s.name and s.tie == REFERENCE]
+            voltages = self._node_voltages(index, (self.equations[index].nodes[n][0] for n in tied))
+            total = total + sum(found / stage.totals[name] for name, found in zip(tied, voltages))
+        return float(np.abs(total).max())
+
+    def _idle_current(self) -> float:
+        """What one driven input sends into the other, and into a tap between the rails."""
+        first, values = self.stages[0], self.stages[0].totals
+        twins = {twin: values[name] for name in values for twin in twins_of(name, self.panels[0])}
+        equations = self._both_rails(0, twins, 0.0)
+        x = 1j * math.tau * self.goal.sweep[self.goal.sweep <= self.top] / first.topology.omega
+        total: Any = 0.0
+        for name in twins:
+            ends = equations.nodes[name]
+            others = [node for node in ends if node not in ("inn", GROUND)]
+            if len(others) == 1:
+                volts = value_at(equations.numerator(others[0]), x)
+                total = total + volts * value_at(equations.admittances[name], x)
+        return float(np.abs(total / value_at(equations.denominator, x)).max())
 
     @property
     def noise_band(self) -> tuple[float, float]:
@@ -183,6 +226,8 @@ class Cascade(BuiltToGoal):
 
         A cutoff need not be near the point of half power, so both count as edges.
         """
+        if self.goal.band:
+            return to_digits(self.goal.band[0], 2), to_digits(self.goal.band[1], 2)
         sweep = self.goal.sweep
         is_passed = np.abs(self.goal.response(sweep)) >= 0.7 * self.goal.peak
         crossings = np.flatnonzero(is_passed[1:] != is_passed[:-1])
@@ -196,14 +241,13 @@ class Cascade(BuiltToGoal):
         s, found = 1j * math.tau * f, []
         for index, (stage, equations) in enumerate(zip(self.stages, self.equations)):
             x, density = s / stage.topology.omega, np.zeros(len(f))
-            for name in equations.nodes:
-                if name[0] != "C":
-                    source = (
-                        self.opamp.noise**2
-                        if name[0] == "U"
-                        else 4 * _BOLTZMANN * _KELVIN / stage.totals[name]
-                    )
-                    density += source * np.abs(value_at(equations.noise_numerator(name), x)) ** 2
+            for name in (name for name in equations.nodes if name[0] != "C"):
+                source = self.opamp.noise**2
+                if name[0] == "R":
+                    # A differential stage has the noise of both its halves.
+                    siemens = equations.admittances[name][0] * (1 + self.is_differential)
+                    source = 4 * _BOLTZMANN * _KELVIN * siemens
+                density += source * np.abs(value_at(equations.noise_numerator(name), x)) ** 2
             density *= (
                 np.abs(
                     self._response(self._nominal[index + 1 :], s)
@@ -213,8 +257,3 @@ class Cascade(BuiltToGoal):
             )
             found.append(math.sqrt(np.diff(f) @ (density[1:] + density[:-1]) / 2))
         return found
-
-
-def title_of(stage: Stage) -> str:
-    """Such as `Sallen-Key lowpass`."""
-    return f"{stage.topology.title} {shape_of(stage.topology.factor)}"

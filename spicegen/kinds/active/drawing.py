@@ -7,56 +7,79 @@ from dataclasses import dataclass
 from spicegen.emit.sheet import Block, Drawing, Sheet, Signal
 from spicegen.emit.templates import render
 from spicegen.kinds.active.cascade import Cascade
-from spicegen.kinds.active.opamp import OpAmp
+from spicegen.kinds.active.opamp import DIFFERENTIAL_PINS, PINS
+from spicegen.kinds.active.stages.topology import ByFormulas
+from spicegen.model.board import Part
 from spicegen.model.ports import GROUND
+from spicegen.model.sketch import REFERENCE
 from spicegen.parts.drawing import add_parts
+
+# Where an op-amp's inputs carry signal, a bare E source of huge gain costs ngspice eight digits.
+# This many siemens into a large resistor cost none.
+_SMALL_GM = 1e-3
 
 
 @dataclass(frozen=True)
 class CascadeDrawing(Drawing):
     cascade: Cascade
-    opamp_name: str
+    model: str
 
     def add_to(self, sheet: Sheet, source: str) -> Signal:
-        opamp, name = self.cascade.opamp, self.opamp_name
-        for panel in self.cascade.panels:
-            parts = (part for group in panel.parts.values() for part in group)
+        cascade = self.cascade
+        name, block = opamp_subcircuit(cascade, self.model)
+        # A follower needs none, and PSpice takes no node with one connection.
+        if any(REFERENCE in part.nodes for part in cascade.every_part):
             add_parts(
-                sheet,
-                panel.title,
-                sorted(parts, key=lambda part: "RCX".index(part.reference[0])),
-                name,
+                sheet, "The reference", [Part("Vref", (REFERENCE, GROUND), cascade.reference)]
             )
-        if vendor := opamp.vendor:
-            supplies = [
-                (pin, f"{volts:g}")
-                for pin, volts in zip(("vcc", "vee"), vendor.supplies)
-                if pin in vendor.pins
-            ]
-            pins = [
-                {"gnd": GROUND, "open": f"open{k}"}.get(pin, pin)
-                for k, pin in enumerate(vendor.pins)
-            ]
-            values = {"name": name, "vendor": vendor.name, "pins": pins, "supplies": supplies}
-            sheet.companions[name] = Block("vendor_opamp", values)
-        else:
-            sheet.companions[name] = _one_pole(
-                opamp, name, ("plus", "minus", "out"), f"The op-amp: {opamp}"
-            )
+        for panel in cascade.panels:
+            parts = (part for group in panel.parts.values() for part in group)
+            ordered = sorted(parts, key=lambda part: "RCX".index(part.reference[0]))
+            add_parts(sheet, panel.title, ordered, name)
+        sheet.companions[name] = block
         return Signal("out")
 
 
-def stand_in(opamp: OpAmp) -> str:
+def opamp_subcircuit(cascade: Cascade, model: str) -> tuple[str, Block]:
+    """Its name, and one pole or else a call of the vendor's model."""
+    opamp, vendor = cascade.opamp, cascade.opamp.vendor
+    name = f"{model}_fda" if cascade.is_differential else f"{model}_opamp"
+    own = DIFFERENTIAL_PINS if cascade.is_differential else PINS
+    if not vendor:
+        what = "differential amplifier" if cascade.is_differential else "op-amp"
+        return name, _one_pole(cascade, name, own, f"The {what}: {opamp}")
+    rails = zip(("vcc", "vee"), opamp.supplies)
+    supplies = [(pin, f"{volts:g}") for pin, volts in rails if pin in vendor.pins]
+    pins = [{"gnd": GROUND, "open": f"open{k}"}.get(pin, pin) for k, pin in enumerate(vendor.pins)]
+    values = {"name": name, "own": own, "vendor": vendor.name, "pins": pins, "supplies": supplies}
+    return name, Block("vendor_opamp", values)
+
+
+def stand_in(cascade: Cascade) -> str:
     """The vendor's subcircuit, as the one-pole op-amp that the values were chosen for."""
+    opamp = cascade.opamp
     assert opamp.vendor
     pins = [
-        pin if pin in ("plus", "minus", "out") else f"pin{k}"
+        pin if pin in PINS + DIFFERENTIAL_PINS else f"pin{k}"
         for k, pin in enumerate(opamp.vendor.pins)
     ]
-    return render("common", *_one_pole(opamp, opamp.vendor.name, pins, ""))
+    return render("common", *_one_pole(cascade, opamp.vendor.name, pins, ""))
 
 
-def _one_pole(opamp: OpAmp, name: str, pins: Sequence[str], remark: str) -> Block:
-    numbers = {"gain": opamp.gain, "capacitance": 1 / (math.tau * opamp.gbw), "rout": opamp.rout}
+def _one_pole(cascade: Cascade, name: str, pins: Sequence[str], remark: str) -> Block:
+    """With no voltage between its inputs, its output is at the reference."""
+    opamp = cascade.opamp
+    is_plain = not cascade.reference and all(
+        isinstance(stage.topology, ByFormulas) for stage in cascade.stages
+    )
+    gm = 1.0 if opamp.gbw < math.inf else 0.0 if is_plain else _SMALL_GM
+    numbers = {
+        "gain": opamp.gain,
+        "gm": gm,
+        "resistance": gm and opamp.gain / gm,
+        "capacitance": 1 / (math.tau * opamp.gbw),
+        "rout": opamp.rout,
+        "rest": cascade.reference * gm / opamp.gain * ("out" in pins),
+    }
     texts = {key: f"{value:.12g}" if value else "" for key, value in numbers.items()}
     return Block("opamp", {"name": name, "pins": pins, "remark": remark, **texts})

@@ -10,7 +10,7 @@ from spicegen.spec.value_types import keyword, list_of, measure, rising
 
 RESISTORS, CAPACITORS = Stock("E96", 0.01, 100.0, 1e6), Stock("E12", 0.05, 10e-12, 10e-6)
 _PIN = keyword(
-    "plus", "minus", "out", "vcc", "vee", "gnd", "open",
+    "plus", "minus", "out", "vcc", "vee", "gnd", "open", "outp", "outn", "cm", vocm="cm",
     inp="plus", inn="minus", output="out", vdd="vcc", vss="vee", ground="gnd", nc="open",
 )  # fmt: skip
 OPAMP: Keys = {
@@ -54,6 +54,9 @@ ACTIVE_KEYS: Keys = {
         "Default [10p, 10u].",
     ),
     "opamp": Key(record(OPAMP, "opamp", unread), "By default it is ideal."),
+    "max_opamps": Key(value_types.integer(1, 1000), "The most op-amps to use."),
+    "reference": Key(measure("V"), "The volts that signals swing about; default 0, or mid-supply."),
+    "signal": Key(measure("V", above=0), "The input's peak volts, to check each op-amp's swing."),
     **YIELD_KEYS,
 }
 ACTIVE_KEY = Key(

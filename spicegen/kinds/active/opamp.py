@@ -8,15 +8,15 @@ from spicegen.base.units import decibels, hertz
 
 # As good as infinite. More would cost a simulator its accuracy.
 IDEAL_GAIN = 1e8
+PINS, DIFFERENTIAL_PINS = ("plus", "minus", "out"), ("plus", "minus", "outp", "outn", "cm")
 
 
 class VendorModel(NamedTuple):
-    """`pins` has the role of each, and `supplies` the volts at vcc and at vee."""
+    """`pins` has the role of each."""
 
     name: str
     file: Path
     pins: tuple[str, ...]
-    supplies: tuple[float, ...]
     needs_pspice_mode: bool
 
 
@@ -29,6 +29,8 @@ class OpAmp(NamedTuple):
     noise: float = 0.0
     vendor: VendorModel | None = None
     gbw_tolerance: float = 0.0
+    # The volts at vcc and at vee, if they are stated.
+    supplies: tuple[float, ...] = ()
 
     @property
     def is_ideal(self) -> bool:
@@ -39,3 +41,11 @@ class OpAmp(NamedTuple):
         facts += [f"{decibels(self.gain):.4g} dB"] * (self.gain != IDEAL_GAIN)
         facts += [f"{self.rout:g} ohm out"] * bool(self.rout)
         return ", ".join(facts) or "ideal"
+
+
+class Signals(NamedTuple):
+    """They swing about `reference` volts, by `peak` volts at the input if that is stated."""
+
+    reference: float = 0.0
+    peak: float | None = None
+    has_differential_input: bool = False

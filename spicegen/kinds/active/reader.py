@@ -1,24 +1,26 @@
-"""`active` on a filter or on a section."""
+"""`active` on a filter, a section, an H(s) or a chain."""
 
-import math
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
 
 from spicegen import kinds
 from spicegen.base import limits, progress
-from spicegen.base.errors import Problem, choices_hint, located, quoted
-from spicegen.base.reading import read_text
-from spicegen.base.units import hertz, to_digits
+from spicegen.base.errors import Problem, located
+from spicegen.base.units import engineering, hertz, to_digits
 from spicegen.filters.definition import Filter
-from spicegen.filters.mask import Mask
 from spicegen.kinds.active.body import ActiveFilter
 from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.keys import CAPACITORS, RESISTORS
-from spicegen.kinds.active.opamp import IDEAL_GAIN, OpAmp, VendorModel
+from spicegen.kinds.active.opamp import OpAmp
+from spicegen.kinds.active.opamp_reader import read_opamp, read_signals
 from spicegen.kinds.active.search.candidates import Supplies
-from spicegen.kinds.active.search.plan import Wishes
-from spicegen.kinds.active.search.synthesis import synthesise
+from spicegen.kinds.active.search.choices import Wishes
+from spicegen.kinds.active.search.synthesis import opamps_of, synthesise
+from spicegen.kinds.active.tables import swings
+from spicegen.kinds.active.transfer_goal import roots_of, transfer_goal
 from spicegen.kinds.filter.as_built import (
+    POOR_DB,
     check_size,
     filter_goal,
     low_yield,
@@ -30,157 +32,160 @@ from spicegen.kinds.filter.as_built import (
     starts_for_yield,
 )
 from spicegen.kinds.filter.reader import least_design, read_request
-from spicegen.measured.files import path_of
 from spicegen.model.kind import Context, Reading
-from spicegen.model.protocol import Model
+from spicegen.model.protocol import Body, Model
 from spicegen.parts.demand import read_demand
-from spicegen.parts.goal import Goal, goal_of
+from spicegen.parts.goal import Goal, goal_of, passband_error, worst_frequency
+from spicegen.parts.monte_carlo import passband_spread
 from spicegen.parts.stock import Stock
 from spicegen.parts.yield_design import Start, design_for_yield
+from spicegen.spec.expectations import read_expectation
 from spicegen.spec.fields import Fields
 
-_DEFAULT_GAIN = 1e6
-_VENDOR_KEYS = ("model", "file", "pins", "supplies")
 # With less bandwidth to spare, the correction is so large that the op-amp's own spread shows.
 _SPARE_BANDWIDTH = 2.0
-# Without any of this a file is plain SPICE, which every mode of ngspice reads alike.
-_PSPICE_SYNTAX = re.compile(
-    r"(?i)[{=]\s*\w*\(|\{|\b(value|table|[vi]switch|ako|res|cap|ind|noiseless|t_abs|t_measured)\b"
-)
+# A circuit for an H(s) is refused if it is off by more, unless `expect` says what will do.
+_MOST_ERROR_DB = 0.2
 
 
 def read_active(fields: Fields, context: Context) -> Reading:
-    refuse_ideal_keys(fields, "active")
-    own: Fields = fields["active"]
-    supplies = Supplies(
-        _stock(own, "resistor", RESISTORS),
-        _stock(own, "capacitor", CAPACITORS),
-        _read_opamp(own["opamp"], context) if "opamp" in own else OpAmp(),
+    is_a_section = "response" in fields or "shape" in fields
+    refuse_ideal_keys(fields, "active", ("vd",) if is_a_section else ("vd", "params"))
+    builder, miss = _Builder(fields, context), 0.0
+    if "response" in fields:
+        cascade, miss = builder.filter()
+    else:
+        body, parameters, _ = kinds.TYPES[fields["type"]].load().read(fields, context)
+        goal = goal_of(body, fields, {}) if is_a_section else builder.transfer(body, parameters)
+        cascade = builder.for_goal(goal)
+    builder.check(cascade)
+    missed = mask_warning(
+        fields, "active", miss, "use finer series or a better op-amp, or relax the mask"
     )
+    context.warnings.extend(missed or low_yield(builder.model_of(cascade), fields, "active"))
+    context.warnings.extend(_doubts(cascade, fields))
+    return Reading(ActiveFilter(cascade, builder.cost_of_savings(cascade)))
 
-    has_mask = "passband" in fields or "stopband" in fields
-    demand = read_demand(own, has_mask or bool(fields.get("expect")))
-    wishes = Wishes(own.get("topology", "auto"), is_for_yield=bool(demand))
 
-    def build(goal: Goal) -> ActiveFilter:
-        with located(fields.nodes["active"][0].where), progress.shown():
-            cascade = Cascade(goal, synthesise(goal, wishes, supplies), supplies)
+class _Builder:
+    def __init__(self, fields: Fields, context: Context) -> None:
+        self.fields, self.own, self.where = (
+            fields,
+            fields["active"],
+            fields.nodes["active"][0].where,
+        )
+        own, is_differential = self.own, fields.get("output") == "vd"
+        if fields.get("input") == "vd" and not is_differential:
+            remedy = "add output: vd, or remove input"
+            raise fields.problem("input", "a differential input needs differential stages", remedy)
+        if is_differential and own.get("topology", "auto") not in ("auto", "mfb"):
+            raise own.problem(
+                "topology", "a differential stage is of multiple feedback", "remove it"
+            )
+        opamp = read_opamp(own["opamp"], context, is_differential) if "opamp" in own else OpAmp()
+        self.supplies = Supplies(
+            _stock(own, "resistor", RESISTORS), _stock(own, "capacitor", CAPACITORS), opamp
+        )
+        self.signals = read_signals(own, opamp, fields.get("input") == "vd")
+        self.demand = read_demand(own, "passband" in fields or bool(fields.get("expect")))
+        self.wishes = Wishes(
+            own.get("topology", "auto"), bool(self.demand), own.get("max_opamps"), is_differential
+        )
+
+    def _cascade(self, goal: Goal, wishes: Wishes) -> Cascade:
+        with located(self.where), progress.shown():
+            design = synthesise(goal, wishes, self.supplies)
+            cascade = Cascade(goal, design, self.supplies, self.signals)
             if not cascade.is_stable():
                 raise Problem("the circuit would oscillate with this op-amp", "choose a faster one")
-            return ActiveFilter(cascade)
+            return cascade
 
-    def model_of(cascade: Cascade) -> Model:
-        return model_for(ActiveFilter(cascade), fields, fields.get("gain", 1.0))
+    def model_of(self, cascade: Cascade) -> Model:
+        return model_for(ActiveFilter(cascade), self.fields, self.fields.get("gain", 1.0))
 
-    def start(goal: Goal) -> Start:
-        return Start(build(goal).cascade, model_of)
+    def _start(self, goal: Goal) -> Start:
+        return Start(self._cascade(goal, self.wishes), self.model_of)
 
-    miss = 0.0
-    if "response" in fields:
-        design, mask = _least_filter(fields)
-        if demand:
-            starts = starts_for_yield(
-                design, mask, lambda one: start(filter_goal(one, mask, fields))
+    def for_goal(self, goal: Goal) -> Cascade:
+        if not self.demand:
+            return self._cascade(goal, self.wishes)
+        centred: Cascade = design_for_yield([self._start(goal)], self.demand)
+        return centred
+
+    def filter(self) -> tuple[Cascade, float]:
+        """And the dB by which it misses its mask."""
+        design, mask = read_request(self.fields)
+        design = least_design(self.fields, design, mask)
+        check_size(design, self.fields)
+
+        def goal_for(design: Filter) -> Goal:
+            goal = filter_goal(design, mask, self.fields)
+            if design.method == "pair" and design.band == "bandreject":
+                # A sum has zeros of its own, and is built from those.
+                return replace(
+                    goal, roots=roots_of(Model("", self.where, goal.body, gain=goal.scale))
+                )
+            return goal
+
+        if self.demand:
+            starts = starts_for_yield(design, mask, lambda one: self._start(goal_for(one)))
+            return design_for_yield(starts, self.demand), 0.0
+        body, miss = meeting_the_mask(
+            design, mask, lambda one: ActiveFilter(self.for_goal(goal_for(one)))
+        )
+        return body.cascade, miss
+
+    def transfer(self, body: Body, parameters: Mapping[str, float]) -> Goal:
+        keys = {key: self.fields[key] for key in ("gain", "gain_at") if key in self.fields}
+        gain = keys.get("gain", 1.0)
+        expect = [read_expectation(entry, gain, {}) for entry in self.fields.get("expect", ())]
+        with located(self.where):
+            goal = transfer_goal(Model("", self.where, body, parameters, **keys), expect)
+            if (poles := len(goal.features.poles)) > limits.CIRCUIT_POLES:
+                message = (
+                    f"{poles} poles are over the limit of {limits.CIRCUIT_POLES} for real parts"
+                )
+                raise Problem(message, "split it into two models")
+        return goal
+
+    def check(self, cascade: Cascade) -> None:
+        """Raises if it does not follow its H(s), or if the signal would take it past a rail."""
+        is_judged = cascade.goal.band and not self.fields.get("expect")
+        if is_judged and (error := passband_error(cascade)) > _MOST_ERROR_DB:
+            raise Problem(
+                f"with these parts the circuit would be off by {error:.2g} dB, at "
+                f"{hertz(worst_frequency(cascade), 3)}",
+                "choose a faster op-amp or finer series; or narrow the band, as with "
+                "expect: [{from: 20, to: 20k, max_loss: 200}]",
+                self.where,
             )
-            body = ActiveFilter(design_for_yield(starts, demand))
-        else:
-            body, miss = meeting_the_mask(
-                design, mask, lambda one: build(filter_goal(one, mask, fields))
-            )
-    else:
-        goal = goal_of(kinds.TYPES[fields["type"]].load().read(fields, context).body, fields, {})
-        body = ActiveFilter(design_for_yield([start(goal)], demand)) if demand else build(goal)
-    remedy = "use finer series or a better op-amp, or relax the mask"
-    missed = mask_warning(fields, "active", miss, remedy)
-    context.warnings.extend(missed or low_yield(model_of(body.cascade), fields, "active"))
-    context.warnings.extend(_doubts(body.cascade, fields))
-    return Reading(body)
+        if self.signals.peak and cascade.rails:
+            name, swing = max(swings(cascade), key=lambda found: found[1])
+            room = min(abs(rail - cascade.reference) for rail in cascade.rails)
+            if swing > room * (1 + 1e-9):
+                most = engineering(0.995 * self.signals.peak * room / swing, "V", 3)
+                raise self.own.problem(
+                    "signal",
+                    f"{name} would swing by {swing:.3g} V, past a rail that is {room:.3g} V away",
+                    f"use signal: {most} or less, lower the gain, or raise the supplies",
+                )
 
-
-def _least_filter(fields: Fields) -> tuple[Filter, Mask | None]:
-    design, mask = read_request(fields)
-    if design.method == "pair" and design.band == "bandreject":
-        message = "a band-reject of method pair is a sum, and an op-amp filter is a cascade"
-        raise fields.problem("method", message, "use method: transform")
-    design = least_design(fields, design, mask)
-    check_size(design, fields)
-    return design, mask
+    def cost_of_savings(self, cascade: Cascade) -> str:
+        """How much more the passband varies than it would without `max_opamps`."""
+        if not cascade.design.has_savings:
+            return ""
+        text = f"On {opamps_of(cascade.stages)} op-amp(s), tolerances move the passband by "
+        text += f"{passband_spread(cascade):.2g} dB (one sigma, at the worst frequency)"
+        with suppress(Problem):
+            usual = self._cascade(cascade.goal, self.wishes._replace(max_opamps=None))
+            text += f"; on the usual {opamps_of(usual.stages)}, by {passband_spread(usual):.2g} dB"
+        return f"{text}. That is the sensitivity that max_opamps leaves."
 
 
 def _stock(fields: Fields, kind: str, default: Stock) -> Stock:
     stock: Stock = fields.get(f"{kind}s", default)
     least, most = fields.get(f"{kind}_range", default[2:])
     return stock._replace(least=least, most=most)
-
-
-def _read_opamp(fields: Fields, context: Context) -> OpAmp:
-    gain = fields.get("gain", _DEFAULT_GAIN)
-    if gain < 500:
-        raise fields.problem(
-            "gain",
-            f"an open-loop gain of {gain:g} is too low to build on",
-            "give it in dB, such as 100dB",
-        )
-    vendor = _read_vendor(fields, context) if any(key in fields for key in _VENDOR_KEYS) else None
-    numbers = (
-        fields.get("gbw", math.inf),
-        min(gain, IDEAL_GAIN),
-        fields.get("rout", 0.0),
-        fields.get("noise", 0.0),
-    )
-    if "gbw_tolerance" in fields and "gbw" not in fields:
-        raise fields.missing("gbw", "gbw_tolerance says how far it varies.")
-    return OpAmp(*numbers, vendor, fields.get("gbw_tolerance", 0.0))
-
-
-def _read_vendor(fields: Fields, context: Context) -> VendorModel:
-    for key in ("model", "file", "pins", "gbw"):
-        if key not in fields:
-            raise fields.missing(
-                key,
-                "A vendor's op-amp takes model, file, pins, supplies, and the gbw of its data "
-                "sheet.",
-            )
-    name, pins, path = fields["model"], fields["pins"], path_of(fields, context.folder)
-    if not re.fullmatch(r"\w[\w./+-]{0,63}", name, re.ASCII):
-        raise fields.problem(
-            "model", f"{quoted(name)} is not a subcircuit's name", "copy it from the .SUBCKT line"
-        )
-    if any(pins.count(pin) != 1 for pin in ("plus", "minus", "out")):
-        raise fields.problem(
-            "pins",
-            "pins needs plus, minus and out, once each",
-            "write it like [plus, minus, vcc, vee, out]",
-        )
-    if ("vcc" in pins or "vee" in pins) and "supplies" not in fields:
-        raise fields.missing("supplies", "For example, supplies: [15, -15].")
-    low, high = sorted(fields.get("supplies", (-1.0, 1.0)))
-    if not low < 0 < high:
-        message = "the supplies must lie either side of the signal's ground"
-        raise fields.problem("supplies", message, "for a single 5 V supply, write [2.5, -2.5]")
-    text = re.sub(
-        r"\n\s*\+", " ", re.sub(r"(?m)^\s*\*.*\n|;.*", "", read_text(path, limits.CSV_BYTES))
-    )
-    heads = re.findall(r"(?im)^\s*\.subckt\s+(\S+)(.*?)(?:params:.*|\S+\s*=.*)?$", text)
-    counts = {label.lower(): len(rest.strip("() ").split()) for label, rest in heads}
-    if name.lower() not in counts:
-        hint = (
-            choices_hint(name, [label for label, _ in heads]) if heads else "name a SPICE library"
-        )
-        raise fields.problem("model", f"{path.name} has no subcircuit {name}", hint)
-    if counts[name.lower()] != len(pins):
-        message = f"{name} has {counts[name.lower()]} pins, not {len(pins)}"
-        raise fields.problem(
-            "pins", message, "name each; gnd ties one to ground, and open leaves it free"
-        )
-    if title := re.match(r"\s*([^\s.].*)", text):
-        message = (
-            f"{path.name} starts with {quoted(title[1])}, which a simulator reads as an element"
-        )
-        context.warnings.append(
-            fields.problem("file", message, "if it is a title, start it with *")
-        )
-    return VendorModel(name, path, pins, (high, low), bool(_PSPICE_SYNTAX.search(text)))
 
 
 def _doubts(cascade: Cascade, fields: Fields) -> Iterator[Problem]:
@@ -193,4 +198,7 @@ def _doubts(cascade: Cascade, fields: Fields) -> Iterator[Problem]:
             "or more",
             where,
         )
-    yield from poor_passband(cascade, "use finer series, wider ranges or a better op-amp", where)
+    remedy = "use finer series, wider ranges or a better op-amp"
+    yield from poor_passband(
+        cascade, remedy, where, _MOST_ERROR_DB if cascade.goal.band else POOR_DB
+    )

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from spicegen.base.units import decibels, engineering, hertz, to_digits
 from spicegen.filters.fixed_section import FixedSection
-from spicegen.kinds.active.cascade import Cascade, title_of
-from spicegen.kinds.active.stages.topology import gain_of
+from spicegen.filters.prototype import PolePair
+from spicegen.kinds.active.cascade import Cascade
+from spicegen.kinds.active.stages.topology import ByFormulas, gain_of, pair_of
 from spicegen.model.tabular import Cell, Table
 
 _COLUMNS = (
@@ -17,9 +18,9 @@ _COLUMNS = (
 
 def stage_tables(cascade: Cascade) -> Iterator[Table]:
     """Which topology each has and why, and what it achieves and needs."""
-    choices = [(k, title_of(stage), stage.reason) for k, stage in enumerate(cascade.stages, 1)]
+    choices = [(k, stage.topology.name, stage.reason) for k, stage in enumerate(cascade.stages, 1)]
     yield Table("topologies", "Topologies", ("stage", "topology", "why"), choices)
-    noise, levels = cascade.noise(), cascade.peak_levels()
+    noise, levels = cascade.noise(), list(map(max, cascade.peak_gains()))
     rows: list[Sequence[Cell]] = []
     for index, (stage, built) in enumerate(zip(cascade.stages, cascade.achieved)):
         pair = stage.topology.factor, built
@@ -27,7 +28,7 @@ def stage_tables(cascade: Cascade) -> Iterator[Table]:
             (
                 index + 1,
                 *(_frequency(section) for section in pair),
-                *(to_digits(section.q, 5) if section.order == 2 else None for section in pair),
+                *(found and to_digits(found.q, 5) for found in map(pair_of, pair)),
                 to_digits(stage.topology.sign * gain_of(built), 4),
                 to_digits(1.005 * stage.needed_bandwidth, 3),
                 round(decibels(levels[index]), 2) + 0.0,
@@ -42,9 +43,53 @@ def stage_tables(cascade: Cascade) -> Iterator[Table]:
         _COLUMNS,
         rows,
     )
+    yield _roots_table(cascade)
+    if cascade.signals.peak or cascade.reference:
+        yield from _swing_tables(cascade)
 
 
 def _frequency(section: FixedSection) -> float | None:
-    if not section.order:
+    """Of its pole pair or its one pole. Where it has others, they have a table of their own."""
+    found = pair_of(section) or section.order == 1 and section.denominator[0]
+    if not found:
         return None
-    return to_digits(section.omega / math.tau / section.denominator[-1] ** (1 / section.order), 6)
+    omega = found.omega if isinstance(found, PolePair) else section.omega / section.denominator[1]
+    return to_digits(omega / math.tau, 6)
+
+
+def _roots_table(cascade: Cascade) -> Table:
+    rows: list[Sequence[Cell]] = []
+    for number, (stage, built) in enumerate(zip(cascade.stages, cascade.achieved), 1):
+        zeros, poles, _ = stage.topology.factor.roots
+        corners = {to_digits(abs(root), 6) for root in zeros + poles if root}
+        if len(corners) > 1 and not isinstance(stage.topology, ByFormulas):
+            for name, *sides in zip(
+                ("zero", "pole"), stage.topology.factor.roots[:2], built.roots[:2]
+            ):
+                sizes = (
+                    sorted(to_digits(abs(root) / math.tau, 6) for root in side) for side in sides
+                )
+                rows += [(number, name, *pair) for pair in dict.fromkeys(zip(*sizes))]
+    columns = ("stage", "root", "wanted_hz", "built_hz")
+    return Table("corners", "Corners of the stages that have several", columns, rows)
+
+
+def swings(cascade: Cascade) -> Iterator[tuple[str, float]]:
+    """Each op-amp's reference, and the amplitude at each of its outputs for the largest sine."""
+    share = (cascade.signals.peak or 1.0) / (1 + cascade.is_differential)
+    names = (part.reference for part in cascade.every_part if not part.value)
+    return zip(names, (share * gain for gains in cascade.peak_gains() for gain in gains))
+
+
+def _swing_tables(cascade: Cascade) -> Iterator[Table]:
+    middle, peak = cascade.reference, cascade.signals.peak or 1.0
+    rows: list[Sequence[Cell]] = [
+        (name, *(to_digits(volts, 4) for volts in (swing, middle - swing, middle + swing)))
+        for name, swing in swings(cascade)
+    ]
+    title = f"Swings, for a sine of {engineering(peak, 'V')} peak at the worst frequency"
+    yield Table("swings", title, ("reference", "swing_v", "lowest_v", "highest_v"), rows)
+    if middle:
+        current = to_digits(peak * cascade.reference_current(), 3)
+        title = "The reference, and the peak current that it must source and sink"
+        yield Table("reference", title, ("reference_v", "current_a"), [(middle, current)])

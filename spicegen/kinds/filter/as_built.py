@@ -1,6 +1,6 @@
 """From a filter's fields to a circuit of real parts that keeps the mask."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import TypeVar
 
 from spicegen.base import limits
@@ -24,18 +24,18 @@ _Built = TypeVar("_Built", bound=Body)
 # If the least order leaves too little margin for real parts, so many more are tried.
 _SPARE_ORDERS = 2
 _ORDERS_FOR_YIELD = 5
-_POOR_DB, _POOR_YIELD, _RUNS_FOR_A_WARNING = 0.5, 0.9, 1000
+POOR_DB, _POOR_YIELD, _RUNS_FOR_A_WARNING = 0.5, 0.9, 1000
 
 
-def refuse_ideal_keys(fields: Fields, key: str) -> None:
-    """Raises for the keys that only an ideal model can follow."""
+def refuse_ideal_keys(fields: Fields, key: str, allowed: Collection[str] = ()) -> None:
+    """Raises for the keys that only an ideal model can follow, but for the `allowed` ones."""
     for name in ("tunable", "params"):
-        if fields.get(name):
+        if fields.get(name) and name not in allowed:
             message = f"{name} cannot go with {key}, whose parts have fixed values"
             raise Problem(
                 message, f"remove {name}, or make two models", fields.nodes[name][0].where
             )
-    ports = tuple(name for name in ("input", "output") if fields.get(name, "v") != "v")
+    ports = (name for name in ("input", "output") if fields.get(name, "v") not in ("v", *allowed))
     fields.forbid((*ports, "in_offset"), f"beside {key}, whose pins are those of real parts")
 
 
@@ -123,8 +123,10 @@ def low_yield(model: Model, fields: Fields, key: str) -> Iterator[Problem]:
             )
 
 
-def poor_passband(board: Board, remedy: str, where: Location) -> Iterator[Problem]:
-    if not board.centred and (error := passband_error(board)) > _POOR_DB:
+def poor_passband(
+    board: Board, remedy: str, where: Location, most_db: float = POOR_DB
+) -> Iterator[Problem]:
+    if not board.centred and (error := passband_error(board)) > most_db:
         yield Problem(
             f"the passband is off by up to {error:.2g} dB with these parts", remedy, where
         )

@@ -1,0 +1,109 @@
+"""The keys of `opamp`, and those of the signals' levels."""
+
+import math
+import re
+
+from spicegen.base import limits
+from spicegen.base.errors import choices_hint, quoted
+from spicegen.base.reading import read_text
+from spicegen.kinds.active.opamp import (
+    DIFFERENTIAL_PINS,
+    IDEAL_GAIN,
+    PINS,
+    OpAmp,
+    Signals,
+    VendorModel,
+)
+from spicegen.measured.files import path_of
+from spicegen.model.kind import Context
+from spicegen.spec.fields import Fields
+
+_DEFAULT_GAIN = 1e6
+_VENDOR_KEYS = ("model", "file", "pins")
+# Without any of this a file is plain SPICE, which every mode of ngspice reads alike.
+_PSPICE_SYNTAX = re.compile(
+    r"(?i)[{=]\s*\w*\(|\{|\b(value|table|[vi]switch|ako|res|cap|ind|noiseless|t_abs|t_measured)\b"
+)
+
+
+def read_opamp(fields: Fields, context: Context, is_differential: bool) -> OpAmp:
+    gain = fields.get("gain", _DEFAULT_GAIN)
+    if gain < 500:
+        raise fields.problem(
+            "gain",
+            f"an open-loop gain of {gain:g} is too low to build on",
+            "give it in dB, such as 100dB",
+        )
+    vendor = (
+        _read_vendor(fields, context, is_differential)
+        if any(key in fields for key in _VENDOR_KEYS)
+        else None
+    )
+    numbers = (
+        fields.get("gbw", math.inf),
+        min(gain, IDEAL_GAIN),
+        fields.get("rout", 0.0),
+        fields.get("noise", 0.0),
+    )
+    if "gbw_tolerance" in fields and "gbw" not in fields:
+        raise fields.missing("gbw", "gbw_tolerance says how far it varies.")
+    supplies = tuple(sorted(fields.get("supplies", ()), reverse=True))
+    if supplies and supplies[0] == supplies[1]:
+        remedy = "write [15, -15], or for a single supply [3.3, 0]"
+        raise fields.problem("supplies", "the two supplies are the same", remedy)
+    return OpAmp(*numbers, vendor, fields.get("gbw_tolerance", 0.0), supplies)
+
+
+def _read_vendor(fields: Fields, context: Context, is_differential: bool) -> VendorModel:
+    for key in ("model", "file", "pins", "gbw"):
+        if key not in fields:
+            raise fields.missing(
+                key,
+                "A vendor's op-amp takes model, file, pins, supplies, and the gbw of its data "
+                "sheet.",
+            )
+    name, pins, path = fields["model"], fields["pins"], path_of(fields, context.folder)
+    if not re.fullmatch(r"\w[\w./+-]{0,63}", name, re.ASCII):
+        raise fields.problem(
+            "model", f"{quoted(name)} is not a subcircuit's name", "copy it from the .SUBCKT line"
+        )
+    roles = DIFFERENTIAL_PINS if is_differential else PINS
+    if sorted(pin for pin in pins if pin in PINS + DIFFERENTIAL_PINS) != sorted(roles):
+        message = f"pins needs {', '.join(roles[:-1])} and {roles[-1]}, once each"
+        remedy = f"write it like [plus, minus, vcc, vee, {', '.join(roles[2:])}]"
+        raise fields.problem("pins", message, remedy)
+    if ("vcc" in pins or "vee" in pins) and "supplies" not in fields:
+        raise fields.missing("supplies", "For example, supplies: [15, -15].")
+    text = re.sub(
+        r"\n\s*\+", " ", re.sub(r"(?m)^\s*\*.*\n|;.*", "", read_text(path, limits.CSV_BYTES))
+    )
+    heads = re.findall(r"(?im)^\s*\.subckt\s+(\S+)(.*?)(?:params:.*|\S+\s*=.*)?$", text)
+    counts = {label.lower(): len(rest.strip("() ").split()) for label, rest in heads}
+    if name.lower() not in counts:
+        hint = (
+            choices_hint(name, [label for label, _ in heads]) if heads else "name a SPICE library"
+        )
+        raise fields.problem("model", f"{path.name} has no subcircuit {name}", hint)
+    if counts[name.lower()] != len(pins):
+        message = f"{name} has {counts[name.lower()]} pins, not {len(pins)}"
+        raise fields.problem(
+            "pins", message, "name each; gnd ties one to ground, and open leaves it free"
+        )
+    if title := re.match(r"\s*([^\s.].*)", text):
+        message = (
+            f"{path.name} starts with {quoted(title[1])}, which a simulator reads as an element"
+        )
+        context.warnings.append(
+            fields.problem("file", message, "if it is a title, start it with *")
+        )
+    return VendorModel(name, path, pins, bool(_PSPICE_SYNTAX.search(text)))
+
+
+def read_signals(own: Fields, opamp: OpAmp, has_differential_input: bool) -> Signals:
+    """`own` are the fields of `active`."""
+    high, low = opamp.supplies or (math.inf, -math.inf)
+    reference = own.get("reference", 0.0 if low < 0 < high else (low + high) / 2)
+    if not low < reference < high:
+        remedy = f"choose one between {low:g} and {high:g} V, such as {(low + high) / 2:g}"
+        raise own.problem("reference", "the reference is not between the supplies", remedy)
+    return Signals(reference, own.get("signal"), has_differential_input)

@@ -13,7 +13,13 @@ def output_node(index: int) -> str:
     return f"y{index}"
 
 
-def bench(model: Model, cases: Sequence[Parameters]) -> str:
-    """An instance for each set of parameters, all driven by node `u`."""
-    values = {"name": model.name, "wiring": model.terminals.wiring, "cases": cases}
-    return render("verify", "bench", values)
+def bench(model: Model, cases: Sequence[Parameters], *, reads_common_mode: bool = False) -> str:
+    """An instance for each set of parameters, all driven by node `u`, about the model's rest."""
+    wiring, _, rest = model.terminals
+    if reads_common_mode:
+        wiring = {
+            p: w._replace(voltage_weight=abs(w.voltage_weight) / 2) for p, w in wiring.items()
+        }
+    return render(
+        "verify", "bench", {"name": model.name, "wiring": wiring, "cases": cases, "rest": rest}
+    )

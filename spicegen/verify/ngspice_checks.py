@@ -58,6 +58,8 @@ class NgspiceChecks:
         if model.traits.is_part or any(leaf.traits.initial_states for leaf in model.leaves()):
             return
         yield self.operating_point(case)
+        if (board := model.body.board()) and len(board.outputs) > 1:
+            yield self.common_mode()
         is_stable = all(pole.real <= 0 for pole in case.features.poles)
         # A network has transients of its own, with awkward ends.
         has_ends = model.body.ports() and not model.body.board()
@@ -108,6 +110,7 @@ class NgspiceChecks:
         at_origin = case.features.poles.count(0) > case.features.zeros.count(0)
         return at_origin and (
             case.is_fitted
+            or bool(self.model.body.board())
             or bool(case.features.clock)
             or ideal.has_pole_at_dc(self.model, case.values)
         )
@@ -124,6 +127,13 @@ class NgspiceChecks:
         expected = self.dc_output(case, level)
         error = abs(found - expected) / (max(abs(expected), 1e-3 * case.peak) or 1.0)
         return Outcome("op", error, 10 * EXACT, f"{found:.7g} for 1 in; wanted {expected:.7g}")
+
+    def common_mode(self) -> Outcome:
+        """Midway between a differential circuit's outputs lies the reference."""
+        circuit = self.text + source() + bench(self.model, [{}], reads_common_mode=True)
+        (plot,) = run_ngspice(self.program, circuit, ["op"], [output_node(0)])
+        volts = abs(float(plot[output_node(0)][0].real))
+        return Outcome("common", volts, 10 * EXACT, "volts from the reference")
 
     def step(self, case: Case) -> Outcome:
         """A smooth step from a DC bias, against the inverse transform of H(s)."""

@@ -13,7 +13,7 @@ from spicegen.model.requirements import SLACK_DB, requirement_band, requirements
 from spicegen.netlist.library import Library
 from spicegen.netlist.scope import Values
 from spicegen.spec.expectations import Expectation
-from spicegen.verify.cases import SETTLED, Case
+from spicegen.verify.cases import EXACT, SETTLED, Case
 from spicegen.verify.results import Outcome
 from spicegen.verify.simulation import Simulation, definition_of, on_axis
 
@@ -71,7 +71,9 @@ def reader_checks(model: Model, library: Library, cases: Sequence[Case]) -> Iter
     ]
     yield worst_response(sweeps)
     yield from _check_rms(*sweeps[0])
-    if not model.traits.is_part:
+    if model.terminals.rest:
+        yield _check_rest(model, cases[0], simulations[0])
+    elif not model.traits.is_part:
         yield from _check_offset(model, cases[0], simulations[0])
     yield from _check_initial_states(model, simulations[0])
     if cases[0].could_drift:
@@ -98,6 +100,14 @@ def _check_offset(model: Model, case: Case, simulation: Simulation) -> Iterator[
         error = np.abs(simulation.offset_response(s) - expected).max() / scale
         limit = case.tolerance + sum(1.05 * found.error for found in case.approximations)
         yield Outcome("offset", float(error), limit)
+
+
+def _check_rest(model: Model, case: Case, simulation: Simulation) -> Outcome:
+    """With its input at the reference, so is its output. Rounding counts by the gain at DC."""
+    s = np.array([ideal.near_dc(model, case.values)])
+    volts = float(np.abs(simulation.offset_response(s))[0])
+    scale = abs(model.terminals.rest) * max(1.0, 1e-6 * float(np.abs(simulation.response(s))[0]))
+    return Outcome("rest", volts / scale, 10 * EXACT, f"{volts:.3g} V from the reference")
 
 
 def _check_drift(case: Case, simulation: Simulation) -> Outcome:

@@ -31,6 +31,8 @@ _TIME_STEPS, _STEPS_PER_RISE = 3000, 15
 _FAST_STEP = 0.03
 # In volts across the inputs: above any offset, and below the input's clamps.
 _OVERDRIVE = 0.05
+# In volts: the input offset of a poor op-amp.
+_MOST_OFFSET = 0.01
 
 
 class VendorChecks:
@@ -47,8 +49,13 @@ class VendorChecks:
         self.text = "".join(f"{line.text}\n" for found in own for line in found.statements)
 
     def run(self) -> Iterator[Outcome]:
+        if 0 in self.model.features().poles:
+            # Outside its loop, a real integrator rests at a rail, where nothing else can be read.
+            yield self.polarity()
+            return
         yield self.passband()
         yield self.polarity()
+        yield from [self.rest()] if self.board.reference else []
         slow = settling_time(self.model.features())
         fast = min(slow, _TIME_STEPS * _FAST_STEP / self.vendor.gbw)
         yield max(map(self.step, dict.fromkeys([fast, slow])), key=lambda found: found.error)
@@ -78,7 +85,10 @@ class VendorChecks:
 
     def polarity(self) -> Outcome:
         """Without feedback, the output must follow the plus input. .ac cannot tell."""
-        circuit = render("verify", "polarity", {"name": self.opamp, "volts": _OVERDRIVE})
+        values = {"name": self.opamp, "volts": _OVERDRIVE, "rest": self.board.reference}
+        circuit = render(
+            "verify", "polarity", values | {"is_differential": len(self.board.outputs) > 1}
+        )
         (plot,) = self._simulate(circuit, ["op"], "raised", "lowered")
         if plot["raised"][0].real > plot["lowered"][0].real:
             return Outcome("polarity", 0.0, 0.0, f"the output of {self.vendor.name} follows plus")
@@ -86,6 +96,15 @@ class VendorChecks:
             f"the output of {self.vendor.name} does not follow plus; swap plus and minus in pins"
         )
         return Outcome("polarity", math.inf, 0.0, detail)
+
+    def rest(self) -> Outcome:
+        """With the input at the reference, the output is off it only by the op-amps' offsets."""
+        is_differential = len(self.board.outputs) > 1
+        circuit = source() + bench(self.model, [{}], reads_common_mode=is_differential)
+        (plot,) = self._simulate(circuit, ["op"], output_node(0))
+        volts, gain = abs(float(plot[output_node(0)][0].real)), abs(self.board.at(np.zeros(1))[0])
+        limit = _MOST_OFFSET * (len(self.board.panels) + 1) * (1 + float(gain))
+        return Outcome("rest", volts, limit, f"volts from the reference, with {self.vendor.name}")
 
     def step(self, stop: float) -> Outcome:
         """The second half of a small step's response, which shows a latch or an oscillation."""

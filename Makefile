@@ -31,7 +31,7 @@ gallery: $(EXTRAS)
 
 benchmark: $(VENV)/has-benchmark
 	export OPENBLAS_NUM_THREADS=1; \
-	for name in build_speed slow_cases simulation_cost fitting convert_speed op_amp_filters lc_filters network_fits yield_design; do \
+	for name in build_speed slow_cases simulation_cost fitting convert_speed op_amp_filters lc_filters network_fits yield_design front_end_circuits; do \
 	    $(BIN)/python benchmarks/$$name.py || status=1; \
 	done; exit $${status:-0}
 

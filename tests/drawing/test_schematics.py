@@ -4,7 +4,8 @@ from itertools import combinations
 from xml.etree import ElementTree
 
 import pytest
-from circuits import elements, keys_of
+from circuits import YIELD_CASES, elements, keys_of
+from front_ends import TOPOLOGIES, TYPE_III, with_active
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.path import Path as Outline
 from support import LOWPASS, build, run, spec_of
@@ -28,6 +29,9 @@ CIRCUITS = [
     keys_of("elliptic", "highpass", 5, [1e6]) + ", lc: {source: 50, load: 50, first: series}",
     keys_of("bessel", "bandpass", 3, [7e6, 7.2e6])
     + ", lc: {source: 50, load: 50, structure: coupled}",
+    f"{YIELD_CASES['Elliptic LC lowpass'][0]}, lc: {{source: 50, load: 50, capacitors: E12, yield: 50%}}",
+    f"{TYPE_III}, active: {{reference: 1}}",
+    *(with_active(keys, active, "reference: 1") for keys, active, _ in TOPOLOGIES),
 ]
 
 

@@ -213,7 +213,7 @@ def test_the_bandwidth_that_a_refusal_names_is_enough():
     [
         (f"{LOWPASS}, tunable: [cutoff], active: ", "tunable cannot go with active"),
         (f"{LOWPASS}, sc: {{clock: 100k}}, active: ", "sc and active ask for two"),
-        (f"{LOWPASS}, output: vd, active: ", "output has no meaning"),
+        (f"{LOWPASS}, output: i, active: ", "output has no meaning"),
         (f"{LOWPASS.replace('1k', '1m')}, active: ", "widen resistor_range"),
         (f"{LOWPASS}, active: {{resistors: E97}}", "E6, E12"),
         (f"{LOWPASS}, active: {{opamp: {{gain: 100}}}}", "give it in dB"),

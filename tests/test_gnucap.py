@@ -205,6 +205,18 @@ EXAMPLES = {
     "antialias_99": Example(
         lambda s: 1 + 0 * s, 0.04, "only its limits are given, and here it is flat", band=(3.3, 30)
     ),
+    "phono": Example(
+        lambda s: -100 * riaa(s) / abs(riaa(1e3j * TAU)), 0.005, "stock parts", band=(5, 2e4)
+    ),
+    "compensator": Example(
+        lambda s: -5e3 / s * (1 + s / 12e3) * (1 + s / 19e3) / (1 + s / 3e5) / (1 + s / 1.2e6),
+        0.01,
+        "stock parts",
+        dc=-1e5,
+    ),
+    "differential_driver": Example(
+        lambda s: 1 / np.polyval([1, 2, 2, 1], s / TAU / 1e5), 0.01, "stock parts", dc=1.0
+    ),
     "hum_notch": Example(
         lambda s: (s * s + 1e4 * np.pi**2) / (s * s + 10 * np.pi * s + 1e4 * np.pi**2)
     ),
@@ -220,6 +232,7 @@ EXAMPLES = {
     ),
     "warburg": Example(lambda s: s**-0.5, 0.01, "a fit", dc=np.nan),
 }
+EXTRA_PINS = {"trace": "0", "differential_driver": "outn"}
 BLOCKS = ("SC", "SCG", "SOPAMP", "SOPAMPG")
 HOMES = {name: stem for stem in STEMS for name in spicegen.load(SPECS / f"{stem}.yaml").models}
 
@@ -235,7 +248,7 @@ def test_ac_and_op(name, folder):
     source, load = wanted.ends
     circuit = (
         example(HOMES[name], "spice")
-        + f"X1 in out {'0' * (name == 'trace')} {name} {wanted.params}\nRl out 0 {load}\n"
+        + f"X1 in out {EXTRA_PINS.get(name, '')} {name} {wanted.params}\nRl out 0 {load}\n"
     )
     circuit += f"V1 s 0 DC 1 AC 1\nRs s in {source}\n" if source else "V1 in 0 DC 1 AC 1\n"
     dc, s, found = gnucap.op_and_ac(folder, circuit, *wanted.band)

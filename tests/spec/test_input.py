@@ -28,7 +28,7 @@ models:
 
 def built(content):
     result = run("build", "-", "-t", "spice", "-o", "-", stdin=content)
-    assert result.exit_code == 0, result.output
+    assert result.exit_code == 0, result.stderr
     return result.stdout
 
 
@@ -175,9 +175,9 @@ def test_a_bad_spec_gets_file_line_and_remedy(clean, typed, line, words, folder)
     (folder / "bad.yaml").write_text(CLEAN.replace(clean, typed), encoding="utf-8")
     result = run("build", "bad.yaml")
     assert result.exit_code == 2
-    assert result.output.startswith(f"bad.yaml:{line}:")
-    assert words in result.output
-    assert re.fullmatch(r"  \w.*", result.output.splitlines()[-1])
+    assert result.stderr.startswith(f"bad.yaml:{line}:")
+    assert words in result.stderr
+    assert re.fullmatch(r"  \w.*", result.stderr.splitlines()[-1])
     assert [path.name for path in folder.iterdir()] == ["bad.yaml"]
 
 
@@ -204,7 +204,7 @@ def alias_bomb():
 )
 def test_limits(make, words):
     result = run("build", "-", "-t", "spice", "-o", "-", stdin=make())
-    assert (result.exit_code, words in result.output) == (2, True)
+    assert (result.exit_code, words in result.stderr) == (2, True)
 
 
 @pytest.mark.parametrize("target", spicegen.loads(spec_of(LOWPASS)).targets)

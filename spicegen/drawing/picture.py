@@ -1,8 +1,8 @@
 """Drawing a board's schematic. Only this file needs schemdraw."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import schemdraw
@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from schemdraw import elements
 
 from spicegen.base.units import percent
-from spicegen.model.board import Board, Panel, Part
+from spicegen.drawing.geometry import Placed, in_rows, junctions
+from spicegen.model.board import Board, Part
 from spicegen.model.sketch import RAIL_GAP, REFERENCE, Amplifier, Point, Stroke
 
 _SYMBOLS: dict[str, Any] = {
@@ -25,15 +26,9 @@ _ROW_UNITS, _ROW_GAP, _MARGIN = 44.0, 3.8, 2.2
 _OPAMP_SCALE, _OPAMP_LENGTH = 0.8, 3**0.5
 
 
-class _Placed(NamedTuple):
-    panel: Panel
-    x: float
-    y: float
-
-
 def schematic_figure(board: Board, title: str) -> Figure:
     """The panels in rows, with the signal running from left to right."""
-    rows = _rows(board.panels)
+    rows = in_rows(board.panels, _ROW_UNITS)
     width = max(row[-1].x + row[-1].panel.sketch.end[0] for row in rows) + 2 * _MARGIN
     width, tops, height = max(width, 0.24 * len(title)), [], 1.2 * bool(title)
     for row in rows:
@@ -58,18 +53,6 @@ def schematic_figure(board: Board, title: str) -> Figure:
     return figure
 
 
-def _rows(panels: Sequence[Panel]) -> list[list[_Placed]]:
-    rows: list[list[_Placed]] = [[]]
-    x = y = 0.0
-    for panel in panels:
-        if x and x + panel.sketch.end[0] > _ROW_UNITS:
-            rows.append([])
-            x = y = 0.0
-        rows[-1].append(_Placed(panel, x, y))
-        x, y = x + panel.sketch.end[0], y + panel.sketch.end[1]
-    return rows
-
-
 class _Pen:
     def __init__(self, axes: Axes, *, shows_tolerances: bool) -> None:
         self.axes, self.shows_tolerances = axes, shows_tolerances
@@ -84,7 +67,7 @@ class _Pen:
             self.drawing.add(elements.Line().endpoints(start, end))
 
     def row(
-        self, row: list[_Placed], heading: float, names: tuple[Sequence[str], Sequence[str]]
+        self, row: list[Placed], heading: float, names: tuple[Sequence[str], Sequence[str]]
     ) -> None:
         segments: list[tuple[Point, Point]] = []
         for panel, x, y in row:
@@ -115,7 +98,7 @@ class _Pen:
             self.line(*segments[-1])
             self.drawing.add(elements.Dot(open=True, radius=0.1).at(segments[-1][1]))
             self.text((x + 0.65 * side, y), name, "right" if side < 0 else "left")
-        for point in _junctions(segments):
+        for point in junctions(segments):
             self.drawing.add(elements.Dot(radius=0.09).at(point))
 
     def stroke(self, stroke: Stroke, points: list[Point], parts: Sequence[Part]) -> None:
@@ -145,27 +128,13 @@ class _Pen:
     def amplifier(self, amplifier: Amplifier, reference: str) -> None:
         _, x, y, is_plus_on_top, is_differential = amplifier
         if is_differential:
-            # The edges of the triangle reach each output and the common-mode pin by these leads.
+            # The edges of the triangle reach each output by these leads.
             for level in (y + 0.5, y - 0.5):
                 self.line((x + _OPAMP_LENGTH / 2, level), (x + 2, level))
                 sign = "+" if level > y else "\N{MINUS SIGN}"
                 self.text((x + 1.7, y + 1.6 * (level - y)), sign, "center")
-            self.line((x + 0.5, y - 1 + 0.5 / _OPAMP_LENGTH), (x + 0.5, y - 1.25))
         symbol = elements.Opamp().right().scale(_OPAMP_SCALE).at((x, y))
         self.drawing.add(symbol.flip() if is_plus_on_top else symbol)
         if not is_differential:
             self.line((x + _OPAMP_LENGTH, y), (x + 2, y))
         self.text((x + 0.85, y + 0.85 + 0.45 * is_differential), reference, "left")
-
-
-def _junctions(segments: list[tuple[Point, Point]]) -> Iterator[Point]:
-    """The points from which lines run in three directions or more."""
-    for x, y in dict.fromkeys(point for segment in segments for point in segment):
-        directions = {
-            (np.sign(a - x), np.sign(b - y))
-            for segment in segments
-            if all(min(axis) <= place <= max(axis) for axis, place in zip(zip(*segment), (x, y)))
-            for a, b in segment
-        }
-        if len(directions - {(0, 0)}) > 2:
-            yield x, y

@@ -12,7 +12,7 @@ Point = tuple[float, float]
 # The net that signals swing about, where that is not ground.
 REFERENCE = "vref"
 # A differential circuit has its second rail this far below the first.
-RAIL_GAP = 4.0
+RAIL_GAP = 6.0
 
 
 class Stroke(NamedTuple):
@@ -30,7 +30,7 @@ class Stroke(NamedTuple):
 class Amplifier(NamedTuple):
     """Its inputs are at x, half a unit either side of y, and its output two units further.
 
-    A differential one has an output level with each input, and its common-mode pin underneath.
+    A differential one has an output level with each input, and its common-mode pin between them.
     """
 
     name: str
@@ -44,7 +44,7 @@ class Amplifier(NamedTuple):
         """Plus, minus and out; or plus, minus, outp, outn and cm."""
         x, y, side = self.x, self.y, 0.5 if self.is_plus_on_top else -0.5
         if self.is_differential:
-            outputs = (x + 2, y - side), (x + 2, y + side), (x + 0.5, y - 1.25)
+            outputs = (x + 2, y - side), (x + 2, y + side), (x, y)
         return (x, y + side), (x, y - side), *(outputs if self.is_differential else [(x + 2, y)])
 
 

@@ -174,9 +174,9 @@ def feedback_ladder(names: tuple[str, ...], is_differential: bool) -> Sketch:
     ]
     if is_differential and names[0][0] == "C":
         # One resistor between the rails would leave its nodes without a path for DC.
-        lines[1] = f"{names[1]} 4,0 = 4,{-RAIL_GAP / 2}"
+        lines[1] = f"{names[1]} 4,0 = 4,{-RAIL_GAP / 2} flip"
         drawn = _inverting("\n".join(lines), 8, 13, is_differential)
-        tap = sketch(f"- 4,{-RAIL_GAP / 2} 6,{-RAIL_GAP / 2} ground")
+        tap = sketch(f"- 4,{-RAIL_GAP / 2} 2,{-RAIL_GAP / 2} 2,{-RAIL_GAP / 2 - 0.25} ground")
         return drawn._replace(strokes=drawn.strokes + tap.strokes)
     return _inverting("\n".join(lines), x + 8, x + 13, is_differential)
 
@@ -226,7 +226,7 @@ def _inverting(networks: str, summing: float, output: float, is_differential: bo
         - {x + 2},{axis + 0.5} {output},{axis + 0.5} {output},0
     """
     upper = sketch(networks + leads + _leaving(output, 0))
-    amplifier = sketch(f"U= {x},{axis}\n- {x + 0.5},{axis - 1.25} {x + 0.5},{axis - 1.5} ground")
+    amplifier = sketch(f"U= {x},{axis}\n- {x},{axis} {x - 2},{axis} {x - 2},{axis - 0.25} ground")
     strokes = [stroke for found in upper.strokes for stroke in _on_both_rails(found)]
     return Sketch((*strokes, *amplifier.strokes), amplifier.amplifiers, upper.end)
 

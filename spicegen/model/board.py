@@ -25,6 +25,8 @@ class Part(NamedTuple):
     nodes: tuple[str, ...]
     value: float = 0.0
     tolerance: float = 0.0
+    # The ohms in series with a coil.
+    loss: float = 0.0
 
     @property
     def marking(self) -> str:

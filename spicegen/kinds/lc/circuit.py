@@ -59,7 +59,8 @@ class Circuit(BuiltToGoal):
             for k in (k for cell in cells for k in cell):
                 for name, value in zip(self.references[k], self.design.values[k]):
                     pins = tuple(ends.get(node, f"b{index}{node}") for node in nodes[name])
-                    parts[name] = [Part(name, pins, value, self.design.tolerances[k])]
+                    loss = self.network.loss * value * (name[0] == "L")
+                    parts[name] = [Part(name, pins, value, self.design.tolerances[k], loss)]
             panels.append(Panel(title * (not panels), drawn, parts))
             passed += is_series
         return panels

@@ -24,6 +24,7 @@ _COMMANDS = (
     "convert",
     "plot",
     "report",
+    "schematic",
     "symbols",
     "touchstone",
     "init",

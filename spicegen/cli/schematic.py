@@ -1,0 +1,96 @@
+import re
+from pathlib import Path
+
+import click
+
+from spicegen.base.errors import Location, Problem
+from spicegen.cli import common
+from spicegen.drawing.sheets import SIZES, SUFFIXES, footprints_of, sheet_files
+
+_DEFAULT_SIZE = "0805"
+
+
+def _read_footprints(context: object, option: object, texts: tuple[str, ...]) -> dict[str, str]:
+    sizes, named = [_DEFAULT_SIZE], {}
+    for text in texts:
+        if found := re.fullmatch(r"([RCLU])=([\w .,+()-]+:[\w .,+()-]+)", text):
+            named[found[1]] = found[2]
+        elif text in SIZES:
+            sizes.append(text)
+        else:
+            raise click.BadParameter(
+                f"give one of {', '.join(SIZES)}, or R, C, L or U and a footprint with its "
+                "library, such as U=Package_DIP:DIP-8_W7.62mm"
+            )
+    return footprints_of(sizes[-1]) | named
+
+
+@click.command()
+@common.spec_argument
+@click.option(
+    "--format",
+    "editor",
+    type=click.Choice(list(SUFFIXES), case_sensitive=False),
+    help="Default: by FILE, else kicad.",
+)
+@common.models_option("Default: every op-amp and LC circuit.")
+@common.folder_option("Write DIR/<spec>.<model>.kicad_sch or .asc. Default: the working folder.")
+@common.output_option("Write one model to FILE; - prints the sheet alone.")
+@click.option(
+    "--footprint",
+    "footprints",
+    multiple=True,
+    metavar="SIZE|R=LIB:NAME",
+    callback=_read_footprints,
+    help=f"For KiCad: {', '.join(SIZES)}, or any for R, C, L or U. Default: {_DEFAULT_SIZE}.",
+)
+@click.option("--force", is_flag=True, help="Replace a sheet that exists.")
+def schematic(
+    spec: Path,
+    editor: str | None,
+    names: tuple[str, ...],
+    folder: Path | None,
+    output: Path | None,
+    footprints: dict[str, str],
+    force: bool,
+) -> None:
+    """Write a circuit as a sheet to edit in KiCad or LTspice.
+
+    \b
+    Example:
+      spicegen schematic filter.yaml --format kicad -d board
+    """
+    common.refuse_both(folder, output)
+    by_name = [key for key, end in SUFFIXES.items() if output and output.suffix.lower() == end]
+    editor = editor or (*by_name, "kicad")[0]
+    if output and output != common.STREAM and by_name != [editor]:
+        raise click.UsageError(f"end the name of a sheet for {editor} in {SUFFIXES[editor]}")
+    (loaded,) = common.load_specs([spec])
+    remedy = "add active or lc; or place the model as one block, with spicegen symbols"
+    models = common.chosen_models(loaded, names, lambda m: m.body.board(), "real parts", remedy)
+    common.refuse_several(models, output)
+    files = {}
+    for model in models:
+        path = (folder or Path()) / f"{loaded.stem}.{model.name}{SUFFIXES[editor]}"
+        path = path if output in (None, common.STREAM) else output or path
+        common.quotable(path.name)
+        sheet, beside, project = sheet_files(model, editor, path, footprints)
+        if output == common.STREAM:
+            files[output] = sheet
+            continue
+        if not force:
+            _refuse_replacing(path, beside)
+        files |= {path: sheet, **beside, **{p: t for p, t in project.items() if not p.exists()}}
+    common.deliver({path: text.encode() for path, text in files.items()}, loaded.inputs())
+
+
+def _refuse_replacing(sheet: Path, beside: dict[Path, str]) -> None:
+    """Other sheets may share the files beside it, so those may be there if they are the same."""
+    changed = [
+        path
+        for path, text in beside.items()
+        if path.is_file() and path.read_bytes().replace(b"\r\n", b"\n") != text.encode()
+    ]
+    for path in [sheet] * sheet.exists() + changed:
+        remedy = "add --force to replace it, or choose another name with -o or -d"
+        raise Problem("the file exists, and may hold your edits", remedy, Location(str(path)))

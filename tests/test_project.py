@@ -76,6 +76,7 @@ def check_commands_with_the_core_alone(folder):
         "verify specs/lc_examples.yaml -t pspice": None,
         "yield specs/active_examples.yaml --runs 10": None,
         "convert specs/models/antialias.pspice.lib -o out/converted.lib": None,
+        "schematic specs/active_examples.yaml": None,
         "symbols specs/antialias.yaml": None,
         "touchstone specs/lc_examples.yaml": None,
         "init": None,
@@ -103,7 +104,7 @@ def test_the_gallery_shows_every_example_and_makes_every_picture():
         r"(?m)^\$ spicegen plot specs/(\w+).* -o docs/gallery/(\S+)", page("gallery.md")
     )
     assert {stem for stem, _ in commands} == set(STEMS) - {"sc_blocks"}
-    assert {name for _, name in commands} == {
+    assert {"kicad_sheet.svg", *(name for _, name in commands)} == {
         path.name for path in (ROOT / "docs" / "gallery").iterdir()
     }
 

@@ -25,9 +25,11 @@ lint: $(VENV)/has-lint
 models: $(EXTRAS)
 	$(SPECS) -B
 
-# Redraws the manual's pictures, by the commands that the gallery shows.
+# Redraws the manual's pictures, by the commands that the gallery shows. .ci/run installs KiAuto.
 gallery: $(EXTRAS)
 	sed -n 's/^[$$] spicegen //p' docs/gallery.md | xargs -L1 $(BIN)/spicegen
+	$(VENV)/kiauto/bin/eeschema_do export --file_format svg -o kicad_sheet.svg \
+	    build/front_end_examples.differential_driver.kicad_sch docs/gallery
 
 benchmark: $(VENV)/has-benchmark
 	export OPENBLAS_NUM_THREADS=1; \

@@ -96,7 +96,7 @@ def run_ngspice(
     remedy = "run the model's testbench by hand"
     # The log repeats the names in the deck, and a model may well be called error_amp.
     if trouble := next(filter(_is_complaint, _TROUBLE.finditer(log)), None):
-        raise Problem(f"ngspice says: {_cause(log[trouble.start() :])}", remedy)
+        raise Problem(f"ngspice says: {_cause(log[trouble.start() :]) or _cause(log)}", remedy)
     if len(plots) != len(analyses) or any(node not in plot for plot in plots for node in nodes):
         cause = _cause(finished.stderr.decode("ascii", "replace"))
         raise Problem(f"ngspice did not finish its analyses{': ' * bool(cause)}{cause}", remedy)

@@ -25,6 +25,7 @@ def test_agrees_with_ngspice_on_every_example(stem, target):
     library = example(stem, target)
     for name in spicegen.load(SPECS / f"{stem}.yaml").models:
         deck = instance(name).replace("out trace", "out 0 trace")
+        deck = deck.replace("out differential", "out outn differential")
         frequencies, (expected,) = simulate(library, target, deck, (3.3, 4e4))
         assert worst(read_ac(library, target, deck, frequencies)["out"], expected) < 1e-8, name
 

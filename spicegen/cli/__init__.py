@@ -1,4 +1,4 @@
-"""The command line. Each command is a module here, imported only when it is called."""
+"""The command line. Each command is a module in commands/, imported only when it is called."""
 
 import codecs
 import gc
@@ -43,7 +43,7 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         name = cmd_name + "_" * keyword.iskeyword(cmd_name)
-        command: click.Command = getattr(import_module(f"{__name__}.{name}"), name)
+        command: click.Command = getattr(import_module(f"{__name__}.commands.{name}"), name)
         return command
 
     def invoke(self, ctx: click.Context) -> object:

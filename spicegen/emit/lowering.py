@@ -15,9 +15,11 @@ from spicegen.emit.sheet import Approximation, Bare, Drawing, Sensed, Sheet, Sig
 from spicegen.expr.nodes import Expr, S, Value, call, names_in, substitute
 from spicegen.filters import pade
 from spicegen.filters.section import Section
+from spicegen.fitting.frequency_table import FrequencyTable
 from spicegen.model.subcircuit.stability import poles_of
 from spicegen.model.subcircuit.stages import (
     Delay,
+    FitRequest,
     Gain,
     Initialised,
     Measured,
@@ -170,8 +172,6 @@ def _non_rational(sheet: Sheet, stage: NonRational, source: str) -> Signal:
         shift = shift_off_dc(stage.expression, sheet.definitions)
         title = "non-rational part" + f"; s is moved by {shift:g} for the bias point" * bool(shift)
         return _laplace(sheet, [substitute(stage.expression, {"s": S + shift})], [title], source)
-    from spicegen.fitting.response_fit import fit_expression
-
     expression = sheet.definitions.inline(stage.expression)
     if live := sorted(names_in(expression) - {"s"}):
         what = f"a non-rational function of the parameter {live[0]}, since a fit cannot follow it"
@@ -180,17 +180,22 @@ def _non_rational(sheet: Sheet, stage: NonRational, source: str) -> Signal:
         what = "a non-rational H(s) without a band to fit it over"
         raise refusal(sheet.dialect, what, lambda d: d.has_laplace, "add fit: {band: [low, high]}")
     assert isinstance(expression, Expr)
-    return _fitted(
-        sheet, fit_expression(expression, stage.fit.band, stage.fit.tolerance), stage.pade, source
-    )
+    return _fitted(sheet, _fit_of(expression, stage.fit), stage.pade, source)
 
 
 def _table(sheet: Sheet, spec: Measured, source: str) -> Signal:
     if sheet.dialect.has_frequency_tables:
         return add_frequency_table(sheet, spec.table, source)
-    from spicegen.fitting.response_fit import fit_table
+    return _fitted(sheet, _fit_of(spec.table, spec.fit), spec.pade, source)
 
-    return _fitted(sheet, fit_table(spec.table, *spec.fit), spec.pade, source)
+
+def _fit_of(wanted: Expr | FrequencyTable, request: FitRequest) -> Fit:
+    from spicegen.fitting import response_fit
+
+    if isinstance(wanted, FrequencyTable):
+        return response_fit.fit_table(wanted, *request)
+    assert request.band
+    return response_fit.fit_expression(wanted, request.band, request.tolerance)
 
 
 def _declare_fit(sheet: Sheet, fit: Fit) -> None:

@@ -4,8 +4,9 @@ import json
 from collections.abc import Sequence
 
 from spicegen.base.units import hertz, percent, to_digits
+from spicegen.model.protocol import Model
 from spicegen.model.tabular import Cell, Table
-from spicegen.parts.monte_carlo import Yield
+from spicegen.parts.monte_carlo import Yield, estimate
 from spicegen.report.formats import as_text, records_as_csv
 from spicegen.report.listing import Report
 
@@ -78,6 +79,10 @@ def _record(found: Yield) -> dict[str, Cell]:
             for suffix, v in zip(("", "_low", "_high", "_sigma"), values)
         }
     return record
+
+
+def yields_of(models: Sequence[Model], runs: int, seed: int, distribution: str) -> list[Yield]:
+    return [estimate(model, runs, seed, distribution) for model in models]
 
 
 def yields_as(style: str, yields: Sequence[Yield]) -> str:

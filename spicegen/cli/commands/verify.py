@@ -35,8 +35,7 @@ def verify(
     Example:
       spicegen verify filter.yaml -d models --junit report.xml
     """
-    from spicegen.verify import ngspice as simulator
-    from spicegen.verify import results, runner
+    from spicegen.verify import ngspice, results, runner
 
     loaded = common.load_specs(specs)
     outputs = [
@@ -45,7 +44,7 @@ def verify(
     rendered = common.render_outputs(outputs)
     if folder:
         common.refuse_clashes((found.path, found.spec) for found in outputs)
-    ngspice = simulator.find_ngspice(program)
+    program = ngspice.find_ngspice(program)
     work = [
         runner.Job(
             str(spec.path or "-"),
@@ -53,16 +52,16 @@ def verify(
             target,
             str(path),
             _read(path) if folder else text,
-            ngspice,
+            program,
             is_on_disk=bool(folder),
         )
         for (spec, target, path, _), text in rendered
     ]
     found, warnings = runner.run_jobs(work, jobs)
     common.show_warnings(warnings)
-    if not ngspice:
+    if not program:
         click.echo(
-            f"ngspice was not found, so only the reader ran: {simulator.INSTALL_HINT}", err=True
+            f"ngspice was not found, so only the reader ran: {ngspice.INSTALL_HINT}", err=True
         )
         if require_ngspice:
             missing = results.Outcome("run", float("inf"), 0.0, "ngspice was not found")

@@ -54,7 +54,6 @@ def yield_(
     Example:
       spicegen yield filter.yaml --min 95%
     """
-    from spicegen.parts import monte_carlo
     from spicegen.report import yield_formats
 
     (loaded,) = common.load_specs([spec])
@@ -69,7 +68,7 @@ def yield_(
         raise Problem(
             "--min has nothing to judge", "give a model a mask or expect", models[0].where
         )
-    yields = [monte_carlo.estimate(model, runs, seed, distribution) for model in models]
+    yields = yield_formats.yields_of(models, runs, seed, distribution)
     common.print_bytes(yield_formats.yields_as(style, yields).encode())
     if short := [found for found in yields if found.share < (least or 0)]:
         for found in short:

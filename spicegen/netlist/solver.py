@@ -12,8 +12,9 @@ from spicegen.base.arrays import Complexes
 from spicegen.base.errors import Problem
 from spicegen.netlist.condensation import condensed
 from spicegen.netlist.equations import GROUND, Equations
+from spicegen.netlist.sparse import solve_sparse
 
-_MOST_ENTRIES = 4_000_000
+_MOST_ENTRIES, _LARGEST_DENSE = 4_000_000, 300
 
 
 def solve(
@@ -59,6 +60,8 @@ def _solve_block(entries: list[tuple[int, int, Complexes]], right: Complexes) ->
     size, count = right.shape
     if size == 1:
         return right / entries[0][2]
+    if size > _LARGEST_DENSE and (sparse := solve_sparse(entries, right)) is not None:
+        return sparse
     result = np.empty_like(right)
     step = max(1, _MOST_ENTRIES // size**2)
     for start in range(0, count, step):

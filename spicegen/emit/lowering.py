@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from spicegen.base.units import decibels, hertz, percent
+from spicegen.base.units import decibels, hertz, percent, to_digits
 from spicegen.emit import section_parts
 from spicegen.emit.bias_point import shift_off_dc
 from spicegen.emit.dialects import refusal
@@ -38,6 +39,11 @@ if TYPE_CHECKING:
 _SECTIONS_PER_SOURCE = 5
 # A higher order in one block is unstable in an ngspice transient.
 _HIGHEST_WHOLE_PADE = 5
+# ngspice sets a breakpoint wherever a line's slope changes by 1 V/s. Down a cascade these multiply
+# until it stops. So there a line carries this many volts for each volt and second of delay.
+_LINE_SECONDS = 1e-5
+# The longest time step, as a share of the shortest such line.
+_PACE = 0.9
 _MOST_DIRECT_BLOCKS, _DIRECT_BLOCKS_KEPT = 6, 3
 
 
@@ -123,21 +129,34 @@ def _laplace(sheet: Sheet, factors: list[Value], titles: list[str], source: str)
     return Signal(name)
 
 
+def _delay_form(sheet: Sheet) -> str:
+    string_form = sheet.simetrix_form == "laplace" and sheet.dialect.string_delays
+    return string_form or sheet.dialect.delays
+
+
+def is_exact(sheet: Sheet, forced_pade: int | None) -> bool:
+    """Whether a delay on this sheet would be no approximant."""
+    return not forced_pade and _delay_form(sheet) != "pade"
+
+
 def add_delay(sheet: Sheet, delay: Delay, source: str) -> Signal:
     """Adds the target's own form of a delay, and gives its output."""
-    form = (
-        sheet.simetrix_form == "laplace" and sheet.dialect.string_delays
-    ) or sheet.dialect.delays
-    if not delay.pade and form == "laplace":
+    if is_exact(sheet, delay.pade):
+        if _delay_form(sheet) == "line":
+            is_in_a_cascade = delay.is_plain and delay.is_clocked
+            return (_quiet_line if is_in_a_cascade else _line)(sheet, delay.time, source)
         return _laplace(sheet, [call("exp", -delay.time * S)], ["delay"], source)
-    if not delay.pade and form == "line":
-        return _line(sheet, delay.time, source)
     order = delay.pade or pade.DEFAULT_ORDER
     time = sheet.definitions.default(delay.time)
     if time <= 0:
         raise refusal(sheet.dialect, "a delay of 0", lambda d: d.delays != "pade", "raise it")
     reach = pade.bandwidth(order, time)
-    sheet.approximations.append(Approximation("pade", 0.0, reach, pade.PHASE_TOLERANCE, order))
+    stated = Approximation("pade", 0.0, reach, pade.PHASE_TOLERANCE, order)
+    sheet.approximations.append(stated._replace(is_clocked=delay.is_clocked))
+    if delay.is_plain and delay.is_clocked:
+        name, values = sheet.new_name("s"), [delay.time * k for k in pade.ladder(order)]
+        sheet.add("pade_ladder", name=name, source=source, values=values)
+        return Signal(name)
     sections = pade.sections(order, delay.time)
     if delay.is_plain:
         sections = [section._replace(is_regular=False) for section in sections]
@@ -146,10 +165,20 @@ def add_delay(sheet: Sheet, delay: Delay, source: str) -> Signal:
     return lower(sheet, series(*sections), Signal(source))
 
 
-def _line(sheet: Sheet, time: Value, source: str) -> Signal:
+def _line(sheet: Sheet, time: Value, source: str, scales: Sequence[str] = ()) -> Signal:
     name = sheet.new_name("s")
-    sheet.add("line", name=name, source=source, time=time)
+    sheet.add("line", name=name, source=source, time=time, scales=scales)
     return Signal(name)
+
+
+def _quiet_line(sheet: Sheet, time: Value, source: str) -> Signal:
+    """One that sets no breakpoints. A pulse then bounds the time step in its place."""
+    seconds = sheet.definitions.default(time)
+    power = math.floor(math.log10(_LINE_SECONDS * seconds))
+    if seconds < sheet.pace:
+        sheet.pace, step = seconds, to_digits(_PACE * seconds, 3)
+        sheet.add("pacer", name=sheet.new_name("pace"), step=step, period=to_digits(4 * step, 6))
+    return _line(sheet, time, source, [f"1e{power}", f"1e{-power}"])
 
 
 def _initialised(sheet: Sheet, stage: Initialised, signal: Signal) -> Signal:

@@ -50,6 +50,8 @@ class Approximation(NamedTuple):
     demand: float | None = None
     # Under this share of the peak, the errors are relative to it.
     floor: float = 0.0
+    # Whether it stands for a delay of a sampled model's clock.
+    is_clocked: bool = False
 
 
 class Block(NamedTuple):
@@ -88,6 +90,8 @@ class Sheet:
         self.notes: list[str] = []
         self.approximations: list[Approximation] = []
         self.lag_rate = 0.0
+        # The delay under which a pulse keeps the time step.
+        self.pace = math.inf
         self._counts: Counter[str] = Counter()
 
     @property

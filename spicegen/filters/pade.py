@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from fractions import Fraction
 from functools import cache
 
 from spicegen.expr.nodes import Value
@@ -18,6 +19,17 @@ PHASE_TOLERANCE = math.radians(1)
 def coefficients(order: int) -> list[int]:
     """q[k] of exp(-x) = q(-x)/q(x), lowest power first: a Bessel polynomial in x/2."""
     return [value * 2 ** (order - k) for k, value in enumerate(bessel_polynomial(order))]
+
+
+@cache
+def ladder(order: int) -> list[float]:
+    """The elements of the ladder that reflects it, for 1 s and 1 ohm: a continued fraction of q."""
+    falling = list(map(Fraction, reversed(coefficients(order))))
+    above, below, found = falling[::2], falling[1::2], []
+    while below:
+        found.append(above[0] / below[0])
+        above, below = below, [a - found[-1] * b for a, b in zip(above, [*below, Fraction(0)])][1:]
+    return list(map(float, found))
 
 
 def evaluate(order: int, x: complex) -> complex:

@@ -46,6 +46,8 @@ class Traits(NamedTuple):
     # Whether its delays are those of a clock, and whether it has real switches, for .tran only.
     is_sampled: bool = False
     is_switched: bool = False
+    # Whether it is a circuit that changes with the phases of its clock.
+    has_phases: bool = False
     # Whether it is a part for wiring by hand, whose response is only what its bench reads.
     is_part: bool = False
     # A subcircuit of the user's that it calls.

@@ -54,13 +54,11 @@ class Case:
             (SWITCHED, _SWITCHED_FLOOR) if model.traits.is_switched else (EXACT, _FLOOR)
         )
         self.low, self.high = self.features.band
-        self.pade = None
-        if model.traits.is_sampled:
-            # In a loop a delay's error has no simple bound, so the reference takes the same one.
-            self.pade = self.approximations[0].order if self.approximations else None
-            self.approximations = []
-            if self.features.clock and not self.pade and not model.traits.is_switched:
-                self.high = 4.99 * self.features.clock
+        # In a loop a delay's error has no simple bound, so the reference takes the same one.
+        self.pade = next((found.order for found in self.approximations if found.is_clocked), None)
+        self.approximations = [found for found in self.approximations if not found.is_clocked]
+        if self.features.clock and not self.pade and not model.traits.is_switched:
+            self.high = 4.99 * self.features.clock
         self.is_fitted = any(found.kind == "fit" for found in self.approximations)
         self._narrow_to_approximations()
         self.reference = ideal.bench_response(model, self.values, self.pade)
@@ -69,10 +67,7 @@ class Case:
 
         self.floor = max([self.floor, *(found.floor for found in self.approximations)])
         is_stable = all(pole.real < 0 or not pole for pole in self.features.poles)
-        self.could_drift = (
-            bool(self.features.delay and is_stable and not self.features.rows)
-            and not model.traits.is_sampled
-        )
+        self.could_drift = bool(self.features.delay and is_stable and not self.features.rows)
 
     def _narrow_to_approximations(self) -> None:
         for index, found in enumerate(self.approximations):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from spicegen.base.errors import Problem
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.nodes import Value
-from spicegen.filters.section import Section
+from spicegen.filters.section import HOLD, Section
 from spicegen.fitting.frequency_table import FrequencyTable
 
 
@@ -38,11 +38,13 @@ class Delay(NamedTuple):
     """`pade` forces that approximant on every target.
 
     If it `is_plain`, an approximant is made of plain elements, which do not lag in a transient.
+    If it `is_clocked`, the model's own response can be had with the same approximant.
     """
 
     time: Value
     pade: int | None = None
     is_plain: bool = False
+    is_clocked: bool = False
 
 
 class NonRational(NamedTuple):
@@ -96,6 +98,11 @@ def series(*stages: Stage) -> Series:
     """Flattened, so that neighbouring sections can share one source."""
     flat = (s.stages if isinstance(s, Series) else (s,) for s in stages)
     return Series(tuple(stage for group in flat for stage in group))
+
+
+# What a sampled loop keeps for ever could have any value at DC. A slight loss there makes it 0, and
+# leaves .ac alone.
+LOSS_AT_DC = Parallel((Gain(1.0), series(HOLD, Gain(-1e-9))))
 
 
 def leaves(stage: Stage) -> Iterator[Stage]:

@@ -53,13 +53,12 @@ def _quadratic(half_slope: Fraction, constant: Fraction) -> list[complex]:
 @lru_cache(maxsize=256)
 def _general(coefficients: tuple[Fraction, ...], guesses: tuple[complex, ...]) -> list[complex]:
     exact = list(coefficients)
-    common = math.lcm(*(coefficient.denominator for coefficient in exact))
-    integers = [int(coefficient * common) for coefficient in exact]
+    integers = _as_integers(exact)
     if _has_repeated_roots(integers):
         # The iteration only creeps towards a multiple root, so divide it out first.
-        repeated = _shared_with_slope(integers)
+        repeated = common_divisor(exact, [k * value for k, value in enumerate(exact)][1:])
         if len(repeated) > 1:
-            return roots(_divide(exact, repeated)[0]) + roots(repeated)
+            return roots(divide(exact, repeated)[0]) + roots(repeated)
     found: list[complex] = []
     for root in _aberth(integers, guesses):
         if abs(root.imag) <= 1e-10 * abs(root):
@@ -76,26 +75,32 @@ def _unsolved() -> Problem:
     return Problem("the roots of a polynomial lie too close to find", "write it as factors")
 
 
-def _divide(
+def divide(
     dividend: list[Fraction], divisor: list[Fraction]
 ) -> tuple[list[Fraction], list[Fraction]]:
-    rest = list(dividend)
+    """The quotient and the remainder, each with its lowest power first."""
+    rest, terms = list(dividend), [pair for pair in enumerate(divisor[:-1]) if pair[1]]
     quotient: list[Fraction] = []
     while len(rest) >= len(divisor):
         quotient.insert(0, rest.pop() / divisor[-1])
-        for index, coefficient in enumerate(divisor[:-1], len(rest) - len(divisor) + 1):
-            rest[index] -= quotient[0] * coefficient
+        for power, coefficient in terms:
+            rest[len(rest) - len(divisor) + 1 + power] -= quotient[0] * coefficient
     while rest and rest[-1] == 0:
         rest.pop()
     return quotient, rest
 
 
-def _shared_with_slope(integers: list[int]) -> list[Fraction]:
-    """The greatest common divisor of p and p', from that of their values at a huge power of 2.
+def _as_integers(exact: Sequence[Fraction]) -> list[int]:
+    common = math.lcm(*(coefficient.denominator for coefficient in exact))
+    return [int(coefficient * common) for coefficient in exact]
+
+
+def common_divisor(one: Sequence[Fraction], other: Sequence[Fraction]) -> list[Fraction]:
+    """The greatest of two polynomials, from that of their values at a huge power of 2.
 
     This is the heuristic of Char, Geddes and Gonnet (1989). Euclid's fractions grow too long.
     """
-    sides = integers, [k * value for k, value in enumerate(integers)][1:]
+    sides = _as_integers(one), _as_integers(other)
     bits = max(map(abs, sides[1])).bit_length() + 2
     while True:
         common = math.gcd(*(sum(v << bits * k for k, v in enumerate(side)) for side in sides))
@@ -104,7 +109,7 @@ def _shared_with_slope(integers: list[int]) -> list[Fraction]:
             common, digit = divmod(common + (1 << bits - 1), 1 << bits)
             digits.append(digit - (1 << bits - 1))
         divisor = [Fraction(digit, digits[-1]) for digit in digits]
-        if not any(_divide(list(map(Fraction, side)), divisor)[1] for side in sides):
+        if not any(divide(list(map(Fraction, side)), divisor)[1] for side in sides):
             return divisor
         bits += bits // 2 + 8
 

@@ -23,20 +23,21 @@ class Entry(NamedTuple):
         return kind
 
 
-_CIRCUITS = ("sc", "active", "lc")
+_CIRCUITS = ("sc", "active", "lc", "discrete")
 TYPES = {
     "lowpass": Entry(".filter", "FILTER", ("lp", "lpf"), _CIRCUITS),
     "highpass": Entry(".filter", "FILTER", ("hp", "hpf"), _CIRCUITS),
     "bandpass": Entry(".filter", "FILTER", ("bp", "bpf"), _CIRCUITS),
     "bandreject": Entry(".filter", "FILTER", ("br", "bs", "bandstop", "notch"), _CIRCUITS),
     "allpass": Entry(".filter", "FILTER", ("ap",), _CIRCUITS),
-    "biquad": Entry(".biquad", "BIQUAD", realisations=("active",)),
-    "laplace": Entry(".laplace", "LAPLACE", realisations=("active",)),
+    "biquad": Entry(".biquad", "BIQUAD", realisations=("active", "discrete")),
+    "laplace": Entry(".laplace", "LAPLACE", realisations=("active", "discrete")),
     "delay": Entry(".laplace", "DELAY", realisations=("active",)),
     "table": Entry(".table", "TABLE"),
     "network": Entry(".network", "NETWORK", ("touchstone", "sparameters")),
     "impedance": Entry(".network", "IMPEDANCE"),
     "chain": Entry(".chain", "CHAIN", realisations=("active",)),
+    "discrete": Entry(".discrete", "DISCRETE", ("digital", "fir", "iir")),
     "sc": Entry(".sc", "CIRCUIT", ("switchedcapacitor",)),
     "sc_block": Entry(".sc", "BLOCK"),
     "sc_first_order": Entry(".sc", "FIRST_ORDER"),
@@ -46,6 +47,7 @@ REALISATIONS = {
     "sc": Entry(".sc", "SYNTHESISED"),
     "active": Entry(".active", "ACTIVE"),
     "lc": Entry(".lc", "LC"),
+    "discrete": Entry(".discrete", "BILINEAR"),
 }
 
 

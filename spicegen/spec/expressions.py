@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 
 from spicegen.base.errors import Problem, quoted
-from spicegen.expr.nodes import S, Value, name
+from spicegen.expr.nodes import Value, name
 from spicegen.expr.parser import Function, Vocabulary
 from spicegen.expr.typed import parse_typed
 from spicegen.spec.document import Node
@@ -27,10 +27,10 @@ class ExpressionReader:
         self.names: dict[str, Value] = {label.lower(): name(label) for label in parameters}
         self.warnings = warnings
 
-    def function_of_s(self, node: Node) -> Value:
-        """An expression that may use s."""
+    def function_of(self, variable: str, node: Node) -> Value:
+        """An expression that may use s, or z."""
         text, offsets = one_line(node)
-        names = {**self.names, "s": S}
+        names = {**self.names, variable: name(variable)}
         return self._parse(node, text, lambda k: offsets[min(k, len(offsets) - 1)], names)
 
     def items(self, fields: Fields, key: str, most: int) -> list[Node]:

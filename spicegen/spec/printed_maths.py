@@ -10,9 +10,12 @@ from spicegen.base.errors import Problem
 from spicegen.spec.document import Node
 from spicegen.spec.value_types import text_of
 
-_NAMED = re.compile(r"\s*(?:[A-Za-z_]\w*\s*(?:\(\s*s\s*\))?\s*(?:/\s*\w+\s*\(s\)\s*)?=|y\d+:)")
+_NAMED = re.compile(
+    r"\s*(?:[A-Za-z_]\w*\s*(?:\(\s*[sz]\s*\))?\s*(?:/\s*\w+\s*\([sz]\)\s*)?=|y\d+:)"
+)
 _REMARK = re.compile(
-    r"(?i)\s*(continuous-time\b|model properties|transfer function\b|zero/pole/gain:"
+    r"(?i)\s*((continuous|discrete)-time\b|sampl\w* time\b|dt =|model properties"
+    r"|transfer function\b|zero/pole/gain:"
     r"|<TransferFunction>|(in|out)puts \(1\):).*"
 )
 _BAR = re.compile(r"(?<![^\s*=:])(?:-{3,}|[—─]+|_{3,})(?![^\s*])")

@@ -57,7 +57,7 @@ def laplace_of(fields: Fields, context: Context) -> Laplace:
     sides: _Sides | None = None
     with located(fields.where(first_key)):
         if first_key == "expression":
-            expression = reader.function_of_s(fields["expression"])
+            expression = reader.function_of("s", fields["expression"])
         elif first_key in _FORMS[1]:
             sides = (
                 _coefficients(fields, "numerator", reader),

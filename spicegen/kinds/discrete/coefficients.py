@@ -1,0 +1,112 @@
+"""Taps and sections as text: pasted from SciPy or MATLAB, or saved by those or a spreadsheet."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from spicegen.base.errors import Location, Problem, quoted
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_WITH_A_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
+_WRAPPING = re.compile(
+    r"(?i)(?:np\.|numpy\.)?(?:array|float\d+)\(|,?\s*(?:dtype=\w+|shape=\([\d, ]*\))"
+    r"|[(){}\"']|(?<=\s)\.\.\.\s*$"
+)
+# A spreadsheet's error, such as #N/A, is no comment.
+_REMARK = re.compile(
+    r"(?i)(?:#(?!N/?[AV]\b|[\w/]+[!?]|###$)|%|//).*|^\W*(?:columns? \d.*|sep=.)$|^[-=\s]{3,}$"
+)
+_COMMON_FACTOR = re.compile(r"(1\.0+e[-+]\d+) \*")
+_NAME = re.compile(r"\s*([A-Za-z][\w ]*?)\s*(?:[=:]|$)")
+_ROLES = {
+    "numerator": "b|num|numerator",
+    "denominator": "a|den|denominator",
+    "gain": "g|k|gain|scale values",
+}
+SECTION_LENGTH = 6
+
+
+class Row(NamedTuple):
+    numbers: list[float]
+    where: Location
+
+
+def numbers_by_role(text: str, place: Callable[[int], Location]) -> dict[str, list[Row]]:
+    """The rows under each name, as in `b = ...`. The role of any other name is empty.
+
+    `place` tells where an offset in the text is.
+    """
+    lines = [
+        (found.start(), _REMARK.sub("", _WRAPPING.sub("", found[0].replace("\N{MINUS SIGN}", "-"))))
+        for found in re.finditer(r".+", text.replace("\r", "\n"))
+    ]
+    has_decimal_commas = _has_decimal_commas([line for _, line in lines])
+    found: dict[str, list[Row]] = {}
+    role, factor, depth = "", 1.0, 0
+    for offset, line in lines:
+        if (named := _NAME.match(line)) and not re.fullmatch("(?i)nan|inf", named[1]):
+            if not re.search("[=:]", line) and found:
+                raise Problem(f"{quoted(line.strip())} is no number", "remove it", place(offset))
+            role, factor, line = _role_of(named[1]), 1.0, line[named.end() :]
+            if role in found:
+                raise Problem("a second set of numbers starts here", "keep one", place(offset))
+        elif not found and not re.search(rf"(?<![\w.]){_NUMBER}(?![\w.])|(?i:nan|inf)\b|\[", line):
+            role = "columns " + " ".join(_role_of(word) or "-" for word in re.findall(r"\w+", line))
+            role *= "numerator" in role and "denominator" in role
+            continue
+        if common := _COMMON_FACTOR.search(line):
+            factor, line = float(common[1]), line[common.end() :]
+        line = line.replace(";", " ").replace(",", ".") if has_decimal_commas else line
+        for part in re.split(r"[\[\]]" if not depth and "[" not in line else r"[\[\];]", line):
+            if words := part.replace(",", " ").replace(";", " ").split():
+                numbers = [factor * _number(word, place, offset) for word in words]
+                found.setdefault(role, []).append(Row(numbers, place(offset)))
+        depth += line.count("[") - line.count("]")
+    return found
+
+
+def _role_of(name: str) -> str:
+    return next((role for role, names in _ROLES.items() if re.fullmatch(names, name.lower())), "")
+
+
+def _number(word: str, place: Callable[[int], Location], offset: int) -> float:
+    if word == "...":
+        remedy = "NumPy left some out: print h.tolist(), or use numpy.savetxt"
+        raise Problem("the list is not whole", remedy, place(offset))
+    if not re.fullmatch(_NUMBER, word) or not math.isfinite(float(word)):
+        raise Problem(f"{quoted(word)} is no number", "write one such as -1.5e-3", place(offset))
+    return float(word)
+
+
+def _has_decimal_commas(lines: list[str]) -> bool:
+    """Whether each comma lies inside a number, and not after a row's index."""
+    rows = [re.split(r"[;\s]+", line.strip("; \t")) for line in lines if re.match(r"\W*\d", line)]
+    words = [word for row in rows for word in row]
+    if not any("," in word for word in words) or any("[" in line for line in lines):
+        return False
+    starts = [row[0].partition(",")[0] for row in rows]
+    is_indexed = all(len(row) == 1 for row in rows) and _counts(starts)
+    return not is_indexed and all(
+        _WITH_A_COMMA.fullmatch(word) or not set(word) & set(",.") for word in words
+    )
+
+
+def _counts(column: list[str] | list[float]) -> bool:
+    """Whether it numbers its rows, from 0 or from 1."""
+    texts = [f"{item:g}" if isinstance(item, float) else item for item in column]
+    return len(texts) > 2 and any(
+        texts == [str(start + k) for k in range(len(texts))] for start in (0, 1)
+    )
+
+
+def flat(rows: list[Row]) -> list[float]:
+    return [number for row in rows for number in row.numbers]
+
+
+def without_an_index(rows: list[Row]) -> list[Row]:
+    """A spreadsheet often numbers its rows in the first column."""
+    is_indexed = {len(row.numbers) for row in rows} in ({2}, {SECTION_LENGTH + 1})
+    if is_indexed and _counts([row.numbers[0] for row in rows]):
+        return [row._replace(numbers=row.numbers[1:]) for row in rows]
+    return rows

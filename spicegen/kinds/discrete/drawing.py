@@ -1,0 +1,57 @@
+"""A section in z as sums and delays, in the transposed direct form."""
+
+from dataclasses import dataclass
+from itertools import pairwise, zip_longest
+
+from spicegen.emit.lowering import add_delay, is_exact, lower
+from spicegen.emit.sheet import Drawing, Sheet, Signal
+from spicegen.kinds.discrete.sections import Ratio
+from spicegen.model.subcircuit.stages import LOSS_AT_DC, Delay
+
+# Near z = 1 a section's coefficients cancel, so they are printed in full.
+_DIGITS = 17
+# A denominator that adds up to this share of its size has a pole at DC.
+_AT_DC = 1e-12
+
+
+@dataclass(frozen=True)
+class ClockedSection(Drawing):
+    """`pade` forces that approximant on the delays."""
+
+    section: Ratio
+    period: float
+    pade: int | None
+
+    def add_to(self, sheet: Sheet, source: str) -> Signal:
+        (top, bottom), shorten = self.section, sheet.definitions.shorten
+        taps = [
+            (lag, shorten(b / bottom[0]), shorten(-a / bottom[0]) if lag else 0.0)
+            for lag, (b, a) in enumerate(zip_longest(top, bottom, fillvalue=0.0))
+            if not lag or b != 0 or a != 0
+        ]
+        if len(taps) == 1:
+            return Signal(source, taps[0][1])
+        sheet.digits, name = _DIGITS, sheet.new_name("z")
+        sheet.add("comment", text=f"{name}: a section of order {taps[-1][0]} in z")
+        defaults = list(map(sheet.definitions.default, bottom))
+        integrates = abs(sum(defaults)) <= _AT_DC * sum(map(abs, defaults))
+        fed_back = lower(sheet, LOSS_AT_DC, Signal(name)).node if integrates else name
+        later: list[Signal] = []
+        for (lag, b, a), (next_lag, _, _) in pairwise([*reversed(taps), (0, 0.0, 0.0)]):
+            terms = [
+                *later,
+                *(s for s in (Signal(source, b), Signal(fed_back, a)) if s.weight != 0),
+            ]
+            total = (
+                terms[0] if lag and len(terms) == 1 else sheet.add_signals(terms, name * (not lag))
+            )
+            later = [total._replace(node=self._delayed(sheet, total.node, lag - next_lag))]
+        return later[0]
+
+    def _delayed(self, sheet: Sheet, node: str, periods: int) -> str:
+        """An approximant holds for one period at a time. Its plain form is stable in a loop."""
+        times = [periods] * bool(periods) if is_exact(sheet, self.pade) else [1] * periods
+        for count in times:
+            delay = Delay(count * self.period, self.pade, is_plain=True, is_clocked=True)
+            node = add_delay(sheet, delay, node).node
+        return node

@@ -192,7 +192,7 @@ def _step(axes: Axes, chart: Chart) -> None:
 
 
 def _roots(axes: Axes, chart: Chart) -> None:
-    is_sampled = bool(chart.features.clock)
+    is_sampled = bool(chart.features.in_z)
     curves = [curve for curve in chart.curves if curve.zeros or curve.poles]
     sizes = [abs(pole) for curve in curves for pole in curve.poles]
     reach = _FARTHEST_ZERO * max([*sizes, is_sampled]) or np.inf

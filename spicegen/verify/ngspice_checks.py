@@ -9,6 +9,7 @@ from spicegen.base.arrays import Complexes
 from spicegen.base.units import engineering
 from spicegen.emit.subcircuits import Netlist
 from spicegen.model import ideal
+from spicegen.model.features import Features
 from spicegen.model.protocol import Model
 from spicegen.model.step import EDGE_DELAY, settling_time, step_response
 from spicegen.model.subcircuit.stability import q_of
@@ -30,6 +31,13 @@ _DETUNING = 0.08
 _DELAYS_TO_SETTLE, _STEPS_PER_DELAY, _STEPS_PER_EDGE = 500, 31.7, 3.3
 # A sharper resonance would still ring when the transient ends.
 _HIGHEST_SETTLING_Q = 30
+_STEPS_PER_PERIOD = 2.3
+# The transients of a discrete block with more lines than this would take minutes.
+_MOST_CLOCKED_LINES = 2500
+
+
+def _differentiates(found: Features) -> bool:
+    return len(found.zeros) > len(found.poles) and not found.clock
 
 
 class NgspiceChecks:
@@ -60,10 +68,12 @@ class NgspiceChecks:
         yield self.operating_point(case)
         if (board := model.body.board()) and len(board.outputs) > 1:
             yield self.common_mode()
+        if model.traits.is_sampled and self.text.count("\n") > _MOST_CLOCKED_LINES:
+            return
         is_stable = all(pole.real <= 0 for pole in case.features.poles)
         # A network has transients of its own, with awkward ends.
         has_ends = model.body.ports() and not model.body.board()
-        if is_stable and not model.traits.is_sampled and not has_ends:
+        if is_stable and not model.traits.has_phases and not has_ends:
             yield self.step(case)
         if case.could_drift and 0 not in case.features.poles and not case.is_fitted:
             yield from self.settling(case)
@@ -144,6 +154,7 @@ class NgspiceChecks:
             abs(pole) ** 2 * min(q_of(pole), _MOST_STEPS) for pole in found.poles if pole.imag
         )
         longest = min(safe_step, _DETUNING / math.sqrt(ringing) if ringing else math.inf)
+        longest = min(longest, 1 / (_STEPS_PER_PERIOD * found.clock) if found.clock else longest)
         stop = min(settling_time(found), _MOST_STEPS * longest)
         rise = stop / _RISES_PER_RUN
         longest = min(longest, rise / _STEPS_PER_RISE)
@@ -151,7 +162,7 @@ class NgspiceChecks:
         level = -self.model.in_offset if self.integrates(case) else 1.0
         analysis = f"tran {longest!r} {stop!r} 0 {longest!r}"
         # Under the trapezoidal rule, a differentiator's errors never die away.
-        differentiates = len(case.features.zeros) > len(case.features.poles)
+        differentiates = _differentiates(case.features)
         drive = source(level, rise, EDGE_DELAY, is_gear=differentiates)
         (plot,) = self.simulate([case], drive, [analysis])
         simulated = plot[output_node(0)].real
@@ -177,7 +188,7 @@ class NgspiceChecks:
         step = min(delay / _STEPS_PER_DELAY, self.safe_step)
         stop = max(_DELAYS_TO_SETTLE * delay, 3 * settling_time(found))
         rings_on = any(q_of(pole) > _HIGHEST_SETTLING_Q for pole in found.poles)
-        if stop > _MOST_STEPS * step or rings_on or len(found.zeros) > len(found.poles):
+        if stop > _MOST_STEPS * step or rings_on or _differentiates(found):
             return
         drive = f"Vu u 0 PWL(0 0 {delay!r} 0 {delay + _STEPS_PER_EDGE * step!r} 1)\n"
         (plot,) = self.simulate([case], drive, [f"tran {step!r} {stop!r} 0 {step!r}"])

@@ -22,7 +22,7 @@ class Chain(Body):
 
     @property
     def traits(self) -> Traits:
-        return Traits(stages=self.stages)
+        return Traits(stages=self.stages, is_sampled=any(s.traits.is_sampled for s in self.stages))
 
     def summary(self) -> str:
         return f"chain of {len(self.stages)} stages"
@@ -39,7 +39,7 @@ class Chain(Body):
         ]
 
     def response(self, values: Values, pade: int | None = None) -> Response:
-        stages = [ideal.response(stage, values) for stage in self.built]
+        stages = [ideal.bench_response(stage, values, pade) for stage in self.built]
         return lambda s: math.prod(stage(s) for stage in stages)
 
     def features(self, values: Values) -> Features:
@@ -51,6 +51,7 @@ class Chain(Body):
             tuple(corner for part in parts for corner in part.corners),
             sum(part.delay for part in parts),
             min(tables, key=len, default=()),
+            max(part.clock for part in parts),
         )
 
     def stage(self, draft: Draft) -> Stage:

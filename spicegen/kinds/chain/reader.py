@@ -24,10 +24,10 @@ def read_chain(fields: Fields, context: Context) -> Reading:
     for node in fields["stages"]:
         with faults:
             stage = context.read_stage(node)
-            if stage.traits.is_sampled:
+            if stage.traits.is_part or stage.traits.has_phases:
                 raise Problem(
-                    "a chain takes continuous-time stages only",
-                    "make the switched-capacitor circuit a model of its own",
+                    "a chain takes no switched-capacitor circuit",
+                    "make it a model of its own",
                     node.where,
                 )
             if stage.traits.terminals:
@@ -55,6 +55,9 @@ def read_chain(fields: Fields, context: Context) -> Reading:
     if sum(len(stage.leaves()) for stage in stages) > limits.CHAIN_STAGES:
         message = f"the chain is over the limit of {limits.CHAIN_STAGES} stages in all"
         raise fields.problem("stages", message, "split it")
+    sampled = [leaf for stage in stages for leaf in stage.leaves() if leaf.traits.is_sampled]
+    if len({leaf.traits.pade for leaf in sampled}) > 1:
+        raise fields.problem("stages", "its discrete stages differ in pade", "give all the same")
     defaults = dict(parameters.values())
     return Reading(Chain(tuple(stages), _with_cancelling_stages_joined(stages, defaults)), defaults)
 

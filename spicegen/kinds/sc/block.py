@@ -117,7 +117,9 @@ class Block(Body, Drawing):
             )
             share = name("D") if index == 1 else 1.0 - name("D")
             earlier = sheet.add_sum([Sensed(*before)], name=f"v_p{other_phase(index)}").node
-            memory = add_delay(sheet, Delay(share / name("fs"), self.pade), earlier).node
+            memory = add_delay(
+                sheet, Delay(share / name("fs"), self.pade, is_clocked=True), earlier
+            ).node
             conductance = name("C") * name("fs")
             add_capacitor(sheet, f"C_p{index}", now, (memory, GROUND), conductance)
         if self.block.endswith("capacitor"):

@@ -37,7 +37,9 @@ class CircuitBody(Body):
     @property
     def traits(self) -> Traits:
         is_switched = self.view == "switched"
-        return Traits(output_gain=self.buffer_gain, is_sampled=True, is_switched=is_switched)
+        return Traits(
+            output_gain=self.buffer_gain, is_sampled=True, has_phases=True, is_switched=is_switched
+        )
 
     def summary(self) -> str:
         if self.filter is None:

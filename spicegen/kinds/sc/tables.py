@@ -6,6 +6,7 @@ from itertools import zip_longest
 
 from spicegen.expr.nodes import number
 from spicegen.filters.peak import peak
+from spicegen.kinds.discrete.tables import roots_table
 from spicegen.kinds.sc.circuit import Circuit
 from spicegen.kinds.sc.synthesised.integrators import Ratio
 from spicegen.kinds.sc.transfer import Transfer, transfer
@@ -32,12 +33,7 @@ def circuit_tables(
             [(lag, k, *pair) for k, pair in enumerate(pairs)],
             digits=12,
         )
-    roots = [
-        (kind, root.real, root.imag + 0.0, abs(root))
-        for kind, side in (("zero", found.zeros), ("pole", found.poles))
-        for root in side
-    ]
-    yield Table("roots", "Zeros and poles, in z", ("name", "real", "imag", "radius"), roots)
+    yield roots_table(found.zeros, found.poles)
     ratios = {ratio.capacitor: ratio for ratio in known_ratios}
     sizes = {c.name: number(c.value, values) for c in circuit.capacitors}
     rows: list[Sequence[Cell]] = [

@@ -8,14 +8,10 @@ from spicegen.base.units import engineering
 from spicegen.emit.lowering import add_delay, lower
 from spicegen.emit.sheet import Drawing, Sensed, Sheet, Signal
 from spicegen.expr.nodes import Value
-from spicegen.filters.section import HOLD
 from spicegen.kinds.sc import phases
 from spicegen.kinds.sc.circuit import PHASES, Circuit, other_phase
 from spicegen.model.ports import GROUND
-from spicegen.model.subcircuit.stages import Delay, Gain, Parallel, series
-
-# Trapped charge could have any value at DC. A slight loss there makes it 0, and leaves .ac alone.
-_LOSS_AT_DC = Parallel((Gain(1.0), series(HOLD, Gain(-1e-9))))
+from spicegen.model.subcircuit.stages import LOSS_AT_DC, Delay
 
 
 class TwoPhases(Drawing):
@@ -44,7 +40,7 @@ class _Equivalent:
 
     def delay_into(self, index: int, source: str) -> str:
         time = self.circuit.share_of_period(index) / self.circuit.clock
-        return add_delay(self.sheet, Delay(time, self.spec.pade), source).node
+        return add_delay(self.sheet, Delay(time, self.spec.pade, is_clocked=True), source).node
 
     def memory(self, node: str, index: int) -> str:
         """The node's voltage in the phase before this one."""
@@ -53,7 +49,7 @@ class _Equivalent:
             self.sheet.add("comment", text=f"{earlier}, as phase {index} remembers it")
             kept = Signal(earlier)
             if self.spec.traps_charge and index == 1:
-                kept = lower(self.sheet, _LOSS_AT_DC, kept)
+                kept = lower(self.sheet, LOSS_AT_DC, kept)
             self.memories[earlier] = self.delay_into(index, kept.node)
         return self.memories[earlier]
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 from spicegen.base.errors import Problem
@@ -16,25 +15,11 @@ from spicegen.expr.nodes import number
 from spicegen.filters.bands import fixed_paths
 from spicegen.filters.definition import Filter
 from spicegen.filters.section import Section
+from spicegen.filters.warping import prewarped
 from spicegen.kinds.sc.synthesised.integrators import Integrator, Network
 from spicegen.numerics.search import log_spaced, maximum
 
 _HIGH_Q = 1.0
-
-
-def warp(frequency: float, clock: float) -> float:
-    """The continuous-time frequency that the bilinear transform maps to this one."""
-    return clock / math.pi * math.tan(math.pi * frequency / clock)
-
-
-def unwarp(frequency: float, clock: float) -> float:
-    """The frequency in Hz to which the bilinear transform maps this one."""
-    return clock / math.pi * math.atan(math.pi * frequency / clock)
-
-
-def prewarped(design: Filter, clock: float) -> Filter:
-    """The design whose edges the bilinear transform brings back to their places."""
-    return replace(design, edges=tuple(warp(edge, clock) for edge in design.edges))
 
 
 class _Digital(NamedTuple):

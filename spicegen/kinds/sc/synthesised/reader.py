@@ -5,15 +5,15 @@ from dataclasses import replace
 
 from spicegen.base.errors import located
 from spicegen.base.units import hertz
-from spicegen.filters.definition import Filter
-from spicegen.filters.mask import Mask, least_filter
+from spicegen.filters.mask import least_filter
 from spicegen.filters.peak import filter_peak
 from spicegen.filters.responses import RESPONSES
+from spicegen.filters.warping import check_clock, least_after_warping, prewarped, warp
 from spicegen.kinds.filter.body import FilterBody
 from spicegen.kinds.filter.reader import mask_defaults, read_request
 from spicegen.kinds.filter.tuning import Tuning
 from spicegen.kinds.sc.body import CircuitBody
-from spicegen.kinds.sc.synthesised.cascade import cascade, prewarped, unwarp, warp
+from spicegen.kinds.sc.synthesised.cascade import cascade
 from spicegen.kinds.sc.synthesised.first_order import first_order
 from spicegen.kinds.sc.synthesised.integrators import Synthesis, realise
 from spicegen.kinds.sc.synthesised.leapfrog import leapfrog
@@ -29,7 +29,8 @@ def read_synthesis(fields: Fields, context: Context) -> Reading:
     clock, structure = options["clock"], options.get("structure", "cascade")
     gain, gain_at = fields.get("gain", 1.0), fields.get("gain_at", mask and "peak")
     frequencies = [*design.edges, *(mask.passband + mask.stopband if mask else ())]
-    _check_clock(options, max(*frequencies, gain_at if isinstance(gain_at, float) else 0))
+    with located(options.where("clock")):
+        check_clock(clock, max(*frequencies, gain_at if isinstance(gain_at, float) else 0))
     is_ladder = structure == "ladder"
     if is_ladder and (design.band != "lowpass" or RESPONSES[design.response].has_zeros):
         raise options.problem(
@@ -37,7 +38,11 @@ def read_synthesis(fields: Fields, context: Context) -> Reading:
         )
     with located(fields.where("sc")):
         if mask:
-            design = least_filter(mask, design) if is_ladder else _least(mask, design, clock)
+            design = (
+                least_filter(mask, design)
+                if is_ladder
+                else least_after_warping(mask, design, clock)
+            )
         size = abs(gain)
         reference = design if is_ladder else prewarped(design, clock)
         if gain_at == "peak":
@@ -57,7 +62,8 @@ def read_synthesis(fields: Fields, context: Context) -> Reading:
 
 def read_first_order(fields: Fields, context: Context) -> Reading:
     clock, pole, gain = fields["clock"], fields["pole"], fields.get("gain", 1.0)
-    _check_clock(fields, pole)
+    with located(fields.where("clock")):
+        check_clock(clock, pole)
     form = fields.get("form", "noninverting")
     network = first_order(abs(gain), pole, fields.get("zero", math.inf), clock, form == "inverting")
     opamp_gain, capacitor = fields.get("opamp_gain", _OPAMP_GAIN), fields.get("capacitor", 1e-12)
@@ -65,22 +71,6 @@ def read_first_order(fields: Fields, context: Context) -> Reading:
     title = f"{form} first-order switched-capacitor section, pole at {hertz(pole)}"
     title += f", zero at {hertz(fields['zero'])}" if "zero" in fields else ""
     return Reading(_circuit_spec(made, fields, gain, title))
-
-
-def _least(mask: Mask, design: Filter, clock: float) -> Filter:
-    """Meets the mask after the bilinear transform has warped every edge."""
-    passband, stopband = (tuple(warp(edge, clock) for edge in edges) for edges in mask[:2])
-    design = least_filter(mask._replace(passband=passband, stopband=stopband), design)
-    return replace(design, edges=tuple(unwarp(edge, clock) for edge in design.edges))
-
-
-def _check_clock(options: Fields, highest: float) -> None:
-    if highest >= options["clock"] / 2:
-        raise options.problem(
-            "clock",
-            f"the clock is too slow for a filter that reaches {hertz(highest)}",
-            f"raise it above {hertz(2 * highest)}; 20 times that or more is usual",
-        )
 
 
 def _circuit_spec(made: Synthesis, options: Fields, gain: float, title: str) -> CircuitBody:

@@ -12,6 +12,8 @@ from spicegen.model.subcircuit.stages import LOSS_AT_DC, Delay
 _DIGITS = 17
 # A denominator that adds up to this share of its size has a pole at DC.
 _AT_DC = 1e-12
+# Under this share, its poles lie so near DC that the direct form would lose digits.
+_SLOW = 1e-3
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,12 @@ class ClockedSection(Drawing):
         sheet.add("comment", text=f"{name}: a section of order {taps[-1][0]} in z")
         defaults = list(map(sheet.definitions.default, bottom))
         integrates = abs(sum(defaults)) <= _AT_DC * sum(map(abs, defaults))
+        if (
+            len(defaults) == 3 >= len(top)
+            and not integrates
+            and abs(sum(defaults)) < _SLOW * abs(defaults[0])
+        ):
+            return self._by_differences(sheet, source, name)
         fed_back = lower(sheet, LOSS_AT_DC, Signal(name)).node if integrates else name
         later: list[Signal] = []
         for (lag, b, a), (next_lag, _, _) in pairwise([*reversed(taps), (0, 0.0, 0.0)]):
@@ -47,6 +55,20 @@ class ClockedSection(Drawing):
             )
             later = [total._replace(node=self._delayed(sheet, total.node, lag - next_lag))]
         return later[0]
+
+    def _by_differences(self, sheet: Sheet, source: str, name: str) -> Signal:
+        """The delta form of a biquad, whose states are sums, so that small terms keep their
+        digits."""
+        sides = ((*side, 0.0, 0.0)[:3] for side in self.section)
+        top, bottom = ((c0, 2 * c0 + c1, c0 + c1 + c2) for c0, c1, c2 in sides)
+        later: list[Signal] = []
+        for k in (2, 1, 0):
+            b, a = (sheet.definitions.shorten(value / bottom[0]) for value in (top[k], -bottom[k]))
+            terms = [s for s in (Signal(source, b), Signal(name, a if k else 0.0)) if s.weight != 0]
+            own = [Signal(self._delayed(sheet, f"{name}_sum{k}", 1))] if k else []
+            sheet.add_signals([*own, *later, *terms], f"{name}_sum{k}" if k else name)
+            later = own
+        return Signal(name)
 
     def _delayed(self, sheet: Sheet, node: str, periods: int) -> str:
         """An approximant holds for one period at a time. Its plain form is stable in a loop."""

@@ -48,6 +48,10 @@ def _polynomial_function(coefficients: Sequence[float]) -> Callable[[complex], c
             total = total * delay + value
         return total
 
+    if len(coefficients) == 3:
+        # In powers of 1 - 1/z, which keeps the digits near DC.
+        c0, c1, c2 = coefficients
+        return lambda delay: c0 + c1 + c2 - (1 - delay) * (c1 + 2 * c2 - (1 - delay) * c2)
     if 4 * len(terms) > len(coefficients):
         return by_horner
     return lambda delay: sum((value * delay**power for power, value in terms), 0j)

@@ -59,6 +59,9 @@ BLOCKS = {
     "type: lowpass, response: butterworth, order: 5, cutoff: 15k, discrete: {clock: 48k}": of_sos(
         signal.butter(5, 15e3, fs=CLOCK, output="sos")
     ),
+    "type: highpass, response: butterworth, order: 4, cutoff: 90, discrete: {clock: 48k}": of_sos(
+        signal.butter(4, 90, "high", fs=CLOCK, output="sos")
+    ),
     "type: bandpass, response: butterworth, order: 3, cutoff: [9k, 17k], discrete: {clock: 48k}": of_sos(
         signal.butter(3, [9e3, 17e3], "bandpass", fs=CLOCK, output="sos")
     ),
@@ -171,6 +174,19 @@ def test_a_pasted_cic_has_no_pole(scale):
 def test_unstable_poles_get_a_warning(expression, side):
     with pytest.warns(UserWarning, match=f"pole {side} the unit circle"):
         build(f"{HEAD}expression: {expression}", "spice")
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        "type: highpass, response: butterworth, order: 2, cutoff: 5, discrete: {clock: 192k}",
+        "type: biquad, shape: notch, frequency: f, q: 5, params: {f: 50}, discrete: {clock: 96k}",
+        HEAD + f"sos: {signal.butter(2, 3, 'high', fs=CLOCK, output='sos').tolist()}",
+    ],
+)
+def test_corners_far_below_the_clock_keep_their_digits(keys):
+    result = run("verify", "-", "-j1", stdin=spec_of(keys))
+    assert result.exit_code == 0, result.output
 
 
 def test_verify_sees_a_changed_tap(folder):

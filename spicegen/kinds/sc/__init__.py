@@ -1,4 +1,4 @@
-"""Two-phase switched-capacitor circuits: analysis, synthesis and parts."""
+"""Switched-capacitor circuits: analysis, noise, synthesis and parts."""
 
 from spicegen.kinds.sc.keys import BLOCK_KEYS, CIRCUIT_KEYS, FIRST_ORDER_KEYS, SC_KEY
 from spicegen.kinds.sc.reader import read_block, read_circuit

@@ -8,8 +8,8 @@ from spicegen.emit.sheet import Drawing, Sensed, Sheet, Signal
 from spicegen.expr.evaluate import Response
 from spicegen.expr.nodes import name
 from spicegen.filters.pade import delay_gain
-from spicegen.kinds.sc.circuit import GROUND, PHASES, other_phase
-from spicegen.kinds.sc.two_phase import add_capacitor
+from spicegen.kinds.sc.circuit import GROUND
+from spicegen.kinds.sc.side_by_side import add_capacitor
 from spicegen.model.features import Features
 from spicegen.model.ports import Terminals, Wiring
 from spicegen.model.protocol import Body, Model, Traits, Values
@@ -104,8 +104,8 @@ class Block(Body, Drawing):
         return response
 
     def add_to(self, sheet: Sheet, source: str) -> Signal:
-        sheet.uses.add("two_phase")
-        for index in PHASES:
+        sheet.uses |= {"side_by_side", "2 phases"}
+        for index in (1, 2):
             sheet.add("comment", text=f"Phase {index}")
             if self.block.endswith("opamp"):
                 plus, minus, output = (_pin(self.block, r, index) for r in ("inp", "inn", "out"))
@@ -113,10 +113,10 @@ class Block(Body, Drawing):
                 continue
             now, before = (
                 (_pin(self.block, "a", phase), _pin(self.block, "b", phase))
-                for phase in (index, other_phase(index))
+                for phase in (index, 3 - index)
             )
             share = name("D") if index == 1 else 1.0 - name("D")
-            earlier = sheet.add_sum([Sensed(*before)], name=f"v_p{other_phase(index)}").node
+            earlier = sheet.add_sum([Sensed(*before)], name=f"v_p{3 - index}").node
             memory = add_delay(
                 sheet, Delay(share / name("fs"), self.pade, is_clocked=True), earlier
             ).node

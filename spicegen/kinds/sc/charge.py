@@ -1,11 +1,11 @@
 """The charge equations, stepped through the clock phases in high-precision decimals."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from decimal import Context, Decimal, getcontext, localcontext
 
 from spicegen.expr.nodes import number
-from spicegen.kinds.sc.circuit import GROUND, Circuit, other_phase
+from spicegen.kinds.sc.circuit import GROUND, Circuit
 from spicegen.kinds.sc.phases import CircuitFault, Phase, expand_phase
 
 _Row = dict[str, Decimal]
@@ -77,34 +77,45 @@ def _dot(row: _Row, voltages: _Row) -> Decimal:
     return sum((value * voltages.get(net, _ZERO) for net, value in row.items()), _ZERO)
 
 
+def ending_with_the_output(circuit: Circuit) -> list[int]:
+    """A period's phases."""
+    first, *rest = circuit.period_from(circuit.output_phase)
+    return [*rest, first]
+
+
 class ChargeEquations:
     """Uses the precision of the decimal context in force."""
 
     def __init__(self, circuit: Circuit, values: Mapping[str, float]) -> None:
-        sampled, other = circuit.output_phase, other_phase(circuit.output_phase)
-        self._first = _PhaseEquations(circuit, other, expand_phase(circuit, sampled), values)
-        self._second = _PhaseEquations(circuit, sampled, self._first.phase, values)
+        self._phases: list[_PhaseEquations] = []
+        before = expand_phase(circuit, circuit.output_phase)
+        for index in ending_with_the_output(circuit):
+            self._phases.append(_PhaseEquations(circuit, index, before, values))
+            before = self._phases[-1].phase
         self._output: _Row = defaultdict(Decimal)
         for node, sign in circuit.outputs().items():
-            self._output[self._second.phase.net[node]] += Decimal(sign)
+            self._output[before.net[node]] += Decimal(sign)
+
+    def _period(self, voltages: _Row, levels: Iterator[int]) -> _Row:
+        for equations in self._phases:
+            voltages = equations.settle(voltages, next(levels, 0))
+        return voltages
 
     def output_samples(self, levels: list[int], count: int) -> list[Decimal]:
-        """The response to these input levels in successive phases, the output's phase second."""
-        levels = levels + [0] * (2 * count)
+        """The response to these input levels in successive phases, the output's phase last."""
         voltages: _Row = {}
-        samples = []
-        for period in range(count):
-            voltages = self._first.settle(voltages, levels[2 * period])
-            voltages = self._second.settle(voltages, levels[2 * period + 1])
+        inputs, samples = iter(levels), []
+        for _ in range(count):
+            voltages = self._period(voltages, inputs)
             samples.append(_dot(self._output, voltages))
         return samples
 
     def traps_charge(self) -> bool:
         """Whether some charge outlasts every period, so that nothing sets its value at DC."""
-        nets = [unknown for unknown, *_ in self._second.pivots]
+        nets = [unknown for unknown, *_ in self._phases[-1].pivots]
         rows = []
         for net in nets:
-            after = self._second.settle(self._first.settle({net: Decimal(1)}, 0), 0)
+            after = self._period({net: Decimal(1)}, iter(()))
             rows.append([after[other] - (other == net) for other in nets])
         negligible = Decimal(10) ** (-getcontext().prec // 2)
         while rows:

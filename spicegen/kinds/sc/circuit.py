@@ -1,12 +1,13 @@
-"""A two-phase circuit of capacitors, switches and op-amps."""
+"""A circuit of capacitors, switches and amplifiers, under a clock of several phases."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-from spicegen.expr.nodes import Value
+from spicegen.expr.nodes import Expr, Value, number
+from spicegen.model.noise import ROOM_CELSIUS
 
 GROUND = "0"
-PHASES = (1, 2)
 
 
 class Capacitor(NamedTuple):
@@ -17,10 +18,25 @@ class Capacitor(NamedTuple):
 
 
 class Switch(NamedTuple):
+    """It is closed in those phases. With a resistance of 0 it is ideal."""
+
     name: str
     a: str
     b: str
-    phase: int
+    phases: tuple[int, ...]
+    resistance: Value = 0.0
+
+
+class Transconductor(NamedTuple):
+    """gm times its input flows through it from `out_plus`, with a noise of 4kT·gamma·gm."""
+
+    name: str
+    out_plus: str
+    out_minus: str
+    in_plus: str
+    in_minus: str
+    gm: Value
+    gamma: Value = 1.0
 
 
 class OpAmp(NamedTuple):
@@ -42,17 +58,60 @@ class OpAmp(NamedTuple):
 
 @dataclass(frozen=True)
 class Circuit:
+    """`shares` are the phases' lengths in periods. `temperature` is in °C."""
+
     capacitors: tuple[Capacitor, ...]
     switches: tuple[Switch, ...]
     opamps: tuple[OpAmp, ...]
     clock: Value
-    duty: Value = 0.5
+    shares: tuple[Value, ...] = (0.5, 0.5)
     input_phase: int | None = None
     output_phase: int = 2
+    transconductors: tuple[Transconductor, ...] = ()
+    temperature: float = ROOM_CELSIUS
+
+    @property
+    def settles(self) -> bool:
+        """Whether its charges take time to move. Its input then steps as `input_phase` starts."""
+        return bool(self.transconductors) or any(part.resistance != 0 for part in self.switches)
+
+    @property
+    def phases(self) -> range:
+        return range(1, len(self.shares) + 1)
+
+    def before(self, phase: int) -> int:
+        return phase - 1 or len(self.shares)
+
+    def period_from(self, phase: int) -> list[int]:
+        """Every phase, from this one on."""
+        return [*self.phases[phase - 1 :], *self.phases[: phase - 1]]
+
+    def at(self, values: Mapping[str, float]) -> "Circuit":
+        """With numbers in place of its parameters."""
+
+        def fixed(parts: Iterable[Any]) -> tuple[Any, ...]:
+            return tuple(
+                type(part)(*(number(v, values) if isinstance(v, Expr) else v for v in part))
+                for part in parts
+            )
+
+        return replace(
+            self,
+            capacitors=fixed(self.capacitors),
+            switches=fixed(self.switches),
+            opamps=fixed(self.opamps),
+            transconductors=fixed(self.transconductors),
+            clock=number(self.clock, values),
+            shares=tuple(number(share, values) for share in self.shares),
+        )
+
+    @property
+    def amplifiers(self) -> tuple[OpAmp | Transconductor, ...]:
+        return *self.opamps, *self.transconductors
 
     def nodes(self) -> list[str]:
         """Each once, ground first."""
-        named = [node for part in self.opamps for node in part[1:5]]
+        named = [node for part in self.amplifiers for node in part[1:5]]
         named += [node for part in self.capacitors for node in (part.a, part.b)]
         named += [node for part in self.switches for node in (part.a, part.b)]
         return list(dict.fromkeys([GROUND, *named]))
@@ -67,8 +126,4 @@ class Circuit:
 
     def share_of_period(self, phase: int) -> Value:
         """The length of a phase, as a fraction."""
-        return self.duty if phase == 1 else 1.0 - self.duty
-
-
-def other_phase(phase: int) -> int:
-    return 3 - phase
+        return self.shares[phase - 1]

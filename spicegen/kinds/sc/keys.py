@@ -1,15 +1,33 @@
 """The keys of the switched-capacitor types, and of `sc` on a filter."""
 
+import math
+
+from spicegen.base import limits
 from spicegen.spec import value_types
 from spicegen.spec.common_keys import COMMON, EVERY_TYPE, PADE_KEY, PARAMS_KEY
 from spicegen.spec.fields import Key, Keys, record, unread
 from spicegen.spec.value_types import NODE, keyword, measure
 
 _CAPACITANCE = measure("F", above=0)
+OHMS = measure("ohm", above=-math.ulp(0), below=1e12)
 _VIEW = Key(keyword("equivalent", "switched"), "equivalent is for .ac; switched is for .tran.")
 _CLOCK = Key(value_types.FREQUENCY, "The clock frequency.", True)
 _OPAMP_GAIN = Key(value_types.GAIN, "The op-amps' open-loop gain; default 1e5.")
+_PHASE = value_types.integer(1, limits.PHASES)
+_SWITCHES_AND_NOISE: Keys = {
+    "switch_resistance": Key(OHMS, "Of a closed switch; by default it is ideal."),
+    "temperature": Key(measure("C", "°C", above=-273.15, below=1000), "In degrees C; default 27."),
+    "noise": Key(value_types.FLAG, "Whether .noise is to show the sampled noise; default false."),
+}
+_TRANSCONDUCTORS: Keys = {
+    "gm": Key(measure("S", "A/V", above=0), "Of a transconductor in place of each op-amp."),
+    "gamma": Key(measure(above=-math.ulp(0)), "Its noise is 4kT*gamma*gm; default 1."),
+    "load": Key(_CAPACITANCE, "From each one's output to ground; default the smallest capacitor."),
+}
 SYNTHESIS: Keys = {
+    **_SWITCHES_AND_NOISE,
+    **_TRANSCONDUCTORS,
+    "max_noise": Key(measure("V", above=0), "Picks the least unit capacitor for these volts RMS."),
     "clock": _CLOCK,
     "structure": Key(keyword("cascade", "ladder", leapfrog="ladder"), "Default cascade."),
     "unit_capacitor": Key(_CAPACITANCE, "Each integrator's smallest capacitor; default 100f."),
@@ -21,10 +39,16 @@ SYNTHESIS: Keys = {
 CIRCUIT_KEYS: Keys = {
     **COMMON,
     "clock": _CLOCK._replace(value_type=NODE),
-    "circuit": Key(NODE, "One capacitor, switch or op-amp on each line.", True),
+    "circuit": Key(NODE, "One capacitor, switch or amplifier on each line.", True),
     "duty": SYNTHESIS["duty"]._replace(value_type=NODE),
-    "input_phase": Key(value_types.PHASE, "Sample the input in this phase and hold it."),
-    "output_phase": Key(value_types.PHASE, "The phase at whose end the output counts; default 2."),
+    "phases": Key(
+        value_types.list_of(NODE, 100),
+        "Each phase's share of the period, or a count of equal ones.",
+    ),
+    **_SWITCHES_AND_NOISE,
+    "switch_resistance": _SWITCHES_AND_NOISE["switch_resistance"]._replace(value_type=NODE),
+    "input_phase": Key(_PHASE, "Sample the input in this phase and hold it."),
+    "output_phase": Key(_PHASE, "The phase at whose end the output counts; default the last."),
     "params": PARAMS_KEY,
     "view": _VIEW,
     "pade": PADE_KEY,
@@ -32,6 +56,8 @@ CIRCUIT_KEYS: Keys = {
 FIRST_ORDER_KEYS: Keys = {
     **{name: key for name, key in COMMON.items() if name != "gain_at"},
     **{name: SYNTHESIS[name] for name in ("clock", "opamp_gain", "duty", "view", "pade")},
+    **_SWITCHES_AND_NOISE,
+    **_TRANSCONDUCTORS,
     "pole": Key(value_types.FREQUENCY, "The pole's frequency.", True),
     "zero": Key(value_types.FREQUENCY, "The zero's frequency; by default there is none."),
     "form": Key(keyword("noninverting", "inverting"), "Default noninverting."),

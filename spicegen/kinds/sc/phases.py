@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from spicegen.base.errors import Problem
 from spicegen.expr.nodes import number
-from spicegen.kinds.sc.circuit import GROUND, PHASES, Circuit, OpAmp
+from spicegen.kinds.sc.circuit import GROUND, Circuit, OpAmp
 
 # Below this gain a source without feedback is a buffer or an amplifier, not a mistake.
 OPAMP_GAIN = 100
@@ -20,14 +20,18 @@ class CircuitFault(Problem):
 
 
 class Phase(NamedTuple):
-    """`net` maps each node to the one that stands for it; `free` nets obey charge conservation."""
+    """`net` maps each node to the one that stands for it; `free` nets obey charge conservation.
+
+    Each island of `floating` nodes has one of the `anchors`, which counts as ground.
+    """
 
     net: dict[str, str]
     free: list[str]
     floating: set[str]
+    anchors: set[str]
 
 
-class _Groups:
+class Groups:
     """Union-find in which the node listed first stands for its group."""
 
     def __init__(self, nodes: Iterable[str]) -> None:
@@ -56,7 +60,7 @@ def sources(circuit: Circuit) -> dict[str, str]:
         for node, _ in opamp.outputs():
             if node in found:
                 raise CircuitFault(
-                    f"the output of {opamp.name} is wired to {found[node]} in both phases",
+                    f"the output of {opamp.name} is wired to {found[node]} in every phase",
                     "give it a node of its own",
                     opamp.name,
                 )
@@ -68,9 +72,9 @@ def expand_phase(circuit: Circuit, phase: int) -> Phase:
     """The nets that the switches of this phase make."""
     driven = sources(circuit)
     nodes = list(dict.fromkeys([*driven, *circuit.outputs(), *circuit.nodes()]))
-    groups = _Groups(nodes)
+    groups = Groups(nodes)
     for switch in circuit.switches:
-        if switch.phase == phase:
+        if phase in switch.phases:
             a, b = groups.find(switch.a), groups.find(switch.b)
             if a != b and a in driven and b in driven:
                 raise CircuitFault(
@@ -82,12 +86,14 @@ def expand_phase(circuit: Circuit, phase: int) -> Phase:
     net = {node: groups.find(node) for node in nodes}
     for capacitor in circuit.capacitors:
         groups.join(capacitor.a, capacitor.b)
+    for part in circuit.transconductors:
+        groups.join(part.out_plus, part.out_minus)
     floating = {node for node in nodes if groups.find(node) not in driven}
     # A floating island has no common mode of its own, so one of its nets may be called ground.
     anchors = {groups.find(node) for node in floating}
     net = {node: GROUND if name in anchors else name for node, name in net.items()}
     return Phase(
-        net, [name for name in dict.fromkeys(net.values()) if name not in driven], floating
+        net, [name for name in dict.fromkeys(net.values()) if name not in driven], floating, anchors
     )
 
 
@@ -101,10 +107,16 @@ def check(circuit: Circuit, values: Mapping[str, float]) -> None:
                 f'the circuit has no node "{port}"',
                 f"name a node {port}, or two nodes {port}p and {port}n for a differential signal",
             )
-    for index in PHASES:
+    for index in circuit.phases:
         phase = expand_phase(circuit, index)
         for opamp in circuit.opamps:
             _check_opamp(circuit, opamp, phase, index, abs(number(opamp.gain, values)))
+        for part in circuit.transconductors:
+            if (part.in_plus in phase.floating) != (part.in_minus in phase.floating):
+                remedy = "hold it with a capacitor or a switch in that phase"
+                raise CircuitFault(
+                    f"an input of {part.name} floats in phase {index}", remedy, part.name
+                )
         if index == circuit.output_phase:
             _check_output(circuit, phase, index)
 
@@ -146,6 +158,9 @@ def _reached_from(circuit: Circuit, opamp: OpAmp, phase: Phase) -> set[str]:
     for other in circuit.opamps:
         for node in (other.in_plus, other.in_minus):
             links.setdefault(net[node], []).extend(output for output, _ in other.outputs())
+    for part in circuit.transconductors:
+        for node in (part.in_plus, part.in_minus):
+            links.setdefault(net[node], []).extend({net[part.out_plus], net[part.out_minus]} & free)
     pending = [node for node, _ in opamp.outputs()]
     reached: set[str] = set()
     while pending:

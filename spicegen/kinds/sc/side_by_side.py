@@ -1,7 +1,7 @@
-"""A switched-capacitor circuit as its two phases side by side, for .ac.
+"""A switched-capacitor circuit as its phases side by side, for .ac.
 
 In each phase a capacitor is a conductance C·fs, less the same conductance times its voltage in the
-other phase, delayed by the length of this one. Each net's currents then conserve its charge.
+phase before, delayed by the length of this one. Each net's currents then conserve its charge.
 """
 
 from spicegen.base.units import engineering
@@ -9,12 +9,12 @@ from spicegen.emit.lowering import add_delay, lower
 from spicegen.emit.sheet import Drawing, Sensed, Sheet, Signal
 from spicegen.expr.nodes import Value
 from spicegen.kinds.sc import phases
-from spicegen.kinds.sc.circuit import PHASES, Circuit, other_phase
+from spicegen.kinds.sc.circuit import Circuit
 from spicegen.model.ports import GROUND
 from spicegen.model.subcircuit.stages import LOSS_AT_DC, Delay
 
 
-class TwoPhases(Drawing):
+class SideBySide(Drawing):
     """`pade` forces that approximant on the delays."""
 
     def __init__(self, circuit: Circuit, pade: int | None, traps_charge: bool) -> None:
@@ -25,11 +25,12 @@ class TwoPhases(Drawing):
 
 
 class _Equivalent:
-    def __init__(self, sheet: Sheet, spec: TwoPhases) -> None:
+    def __init__(self, sheet: Sheet, spec: SideBySide) -> None:
         circuit = spec.circuit
         self.sheet, self.spec, self.circuit = sheet, spec, circuit
-        self.phases = {index: phases.expand_phase(circuit, index) for index in PHASES}
+        self.phases = {index: phases.expand_phase(circuit, index) for index in circuit.phases}
         self.memories: dict[str, str] = {GROUND: GROUND}
+        self.held: dict[int, str] = {}
         default = sheet.definitions.default
         # Only ratios matter between buffers, and femtofarads times a clock would be tiny pivots.
         self.unit = min(default(capacitor.value) for capacitor in circuit.capacitors)
@@ -44,7 +45,7 @@ class _Equivalent:
 
     def memory(self, node: str, index: int) -> str:
         """The node's voltage in the phase before this one."""
-        earlier = self.node(node, other_phase(index))
+        earlier = self.node(node, self.circuit.before(index))
         if earlier not in self.memories:
             self.sheet.add("comment", text=f"{earlier}, as phase {index} remembers it")
             kept = Signal(earlier)
@@ -53,21 +54,30 @@ class _Equivalent:
             self.memories[earlier] = self.delay_into(index, kept.node)
         return self.memories[earlier]
 
+    def level(self, index: int, source: str) -> str:
+        """The input in this phase."""
+        if self.circuit.input_phase in (None, index):
+            return source
+        if index not in self.held:
+            self.held[index] = self.delay_into(
+                index, self.level(self.circuit.before(index), source)
+            )
+        return self.held[index]
+
     def build(self, source: str) -> Signal:
         sheet, circuit = self.sheet, self.circuit
-        sheet.uses.add("two_phase")
+        sheet.uses |= {"side_by_side", f"{len(circuit.phases)} phases"}
         sheet.add("comment", text="The input in each phase")
-        for index in PHASES:
-            is_held = circuit.input_phase == other_phase(index)
-            level = self.delay_into(index, source) if is_held else source
+        for index in circuit.phases:
+            level = self.level(index, source)
             for node, share in circuit.inputs().items():
                 sheet.add_sum([Sensed(level, gain=share)], name=f"{node}_p{index}")
-        for index in PHASES:
+        for index in circuit.phases:
             self.add_phase(index)
         outputs = [
             Signal(self.node(n, circuit.output_phase), k) for n, k in circuit.outputs().items()
         ]
-        nets = (self.node(node, index) for index in PHASES for node in circuit.nodes())
+        nets = (self.node(node, index) for index in circuit.phases for node in circuit.nodes())
         sheet.tie_loose_ends(nets, outputs)
         return outputs[0] if len(outputs) == 1 else sheet.add_signals(outputs)
 

@@ -5,104 +5,46 @@ then finds its shortest recurrence, which is H(z) with every common factor alrea
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from decimal import Context, Decimal, localcontext
 from fractions import Fraction
 from functools import lru_cache
 
 from spicegen.expr.nodes import number
-from spicegen.filters import pade
-from spicegen.kinds.sc.charge import ChargeEquations
-from spicegen.kinds.sc.circuit import Circuit, other_phase
-from spicegen.kinds.sc.phases import CircuitFault, expand_phase
+from spicegen.kinds.sc.charge import ChargeEquations, ending_with_the_output
+from spicegen.kinds.sc.circuit import Circuit
+from spicegen.kinds.sc.paths import Path, Transfer, no_signal
+from spicegen.kinds.sc.phases import expand_phase
+from spicegen.kinds.sc.settling import analysed
 from spicegen.numerics.roots import roots
-
-
-@dataclass(frozen=True)
-class Path:
-    """A ratio of polynomials in 1/z. A late one lags by the length of the output's phase too."""
-
-    is_late: bool
-    numerator: tuple[float, ...]
-    denominator: tuple[float, ...]
-    zeros: tuple[complex, ...]
-    poles: tuple[complex, ...]
-
-    def evaluate(self, inverse_z: complex) -> complex:
-        """The ratio at this value of 1/z."""
-        # From the roots, since the coefficients of a narrow filter cancel to nothing.
-        lag, gain = next((k, value) for k, value in enumerate(self.numerator) if value)
-        result = gain * inverse_z**lag
-        for zero in self.zeros:
-            result *= 1 - zero * inverse_z
-        for pole in self.poles:
-            result /= 1 - pole * inverse_z
-        return result
-
-
-@dataclass(frozen=True)
-class Transfer:
-    """The sum of one path, or of two if the input is read afresh in both phases."""
-
-    paths: tuple[Path, ...]
-    clock: float
-    output_share: float
-
-    @property
-    def poles(self) -> list[complex]:
-        """In z."""
-        return max((list(path.poles) for path in self.paths), key=len)
-
-    @property
-    def zeros(self) -> list[complex]:
-        """In z; none are given for a sum of two paths."""
-        return list(self.paths[0].zeros) if len(self.paths) == 1 else []
-
-    @property
-    def is_stable(self) -> bool:
-        return all(abs(pole) < 1 for path in self.paths for pole in path.poles)
-
-    def evaluate(self, s: complex, pade_order: int | None = None) -> complex:
-        """The response at s in rad/s, with exact delays or with that approximant."""
-        late, early = (
-            pade.delay_gain(x, pade_order)
-            for x in (s * self.output_share / self.clock, s * (1 - self.output_share) / self.clock)
-        )
-        return sum(p.evaluate(late * early) * (late if p.is_late else 1) for p in self.paths)
 
 
 def transfer(circuit: Circuit, values: Mapping[str, float]) -> Transfer:
     """The circuit's H(z) at these parameters."""
+    if circuit.settles:
+        return analysed(circuit.at(values)).transfer
     return _transfer(circuit, tuple(values.items()))
 
 
 @lru_cache(maxsize=64)
 def _transfer(circuit: Circuit, items: tuple[tuple[str, float], ...]) -> Transfer:
     values, sampled = dict(items), circuit.output_phase
-    # Each path is the response to these input levels, in phases that start with the other one.
-    impulses: dict[int | None, list[tuple[bool, list[int]]]] = {
-        None: [(False, [0, 1]), (True, [1, 0])],
-        sampled: [(False, [0, 1, 1])],
-        other_phase(sampled): [(True, [1, 1])],
-    }
+    order = ending_with_the_output(circuit)
+    shares = tuple(number(circuit.share_of_period(index), values) for index in order)
+    # Each path is the response to an input that is read in one phase, and perhaps held from there.
+    starts = [k for k, index in enumerate(order) if circuit.input_phase in (None, index)][::-1]
+    pulse = [1] * (len(order) if circuit.input_phase else 1)
     # An op-amp's output follows from the free nets, so only they and the input hold a state.
     states = len(expand_phase(circuit, sampled).free) + 2
     with localcontext(Context(prec=160 + 40 * states)):
         equations = ChargeEquations(circuit, values)
-        paths = [
-            _shortest_path(is_late, equations.output_samples(levels, 2 * states + 2), states)
-            for is_late, levels in impulses[circuit.input_phase]
-        ]
+        responses = (equations.output_samples([0] * k + pulse, 2 * states + 2) for k in starts)
+        paths = [_shortest_path(shares[k + 1 :], y, states) for k, y in zip(starts, responses)]
     if not any(paths):
-        raise CircuitFault(
-            f"no signal reaches the output in phase {sampled}",
-            "check the switches' phases, or change output_phase",
-        )
-    share = number(circuit.share_of_period(sampled), values)
-    return Transfer(tuple(filter(None, paths)), number(circuit.clock, values), share)
+        raise no_signal(sampled)
+    return Transfer(tuple(filter(None, paths)), number(circuit.clock, values), shares)
 
 
-def _shortest_path(is_late: bool, samples: list[Decimal], states: int) -> Path | None:
+def _shortest_path(lags: tuple[float, ...], samples: list[Decimal], states: int) -> Path | None:
     negligible = Decimal(10) ** -(80 + 20 * states)
     recurrence, length = _berlekamp_massey(samples, negligible)
     numerator = [_convolved(recurrence, samples, index) for index in range(length)]
@@ -120,7 +62,7 @@ def _shortest_path(is_late: bool, samples: list[Decimal], states: int) -> Path |
     if not top:
         return None
     zeros, poles = tuple(roots(top[::-1])), tuple(roots(bottom[::-1]))
-    return Path(is_late, tuple(map(float, top)), tuple(map(float, bottom)), zeros, poles)
+    return Path(lags, tuple(map(float, top)), tuple(map(float, bottom)), zeros, poles)
 
 
 def _convolved(recurrence: list[Decimal], samples: list[Decimal], index: int) -> Decimal:

@@ -88,8 +88,8 @@ def realise(
             for side, first, second in zip("ab", branch.phase_1, branch.phase_2):
                 plates.append(first if first == second else f"c{label}_{side}")
                 if first != second:
-                    switches.append(Switch(f"S{label}_{side}1", plates[-1], first, 1))
-                    switches.append(Switch(f"S{label}_{side}2", plates[-1], second, 2))
+                    switches.append(Switch(f"S{label}_{side}1", plates[-1], first, (1,)))
+                    switches.append(Switch(f"S{label}_{side}2", plates[-1], second, (2,)))
             capacitors.append(Capacitor(f"C{label}", plates[0], plates[1], size * branch.ratio))
             ratios.append(Ratio(f"C{label}", f"C{tag}", branch.ratio))
     circuit = Circuit(tuple(capacitors), tuple(switches), tuple(opamps), clock, input_phase=2)

@@ -8,6 +8,7 @@ from spicegen.base.errors import Problem
 _EXTRAS = {
     "plot": {"matplotlib": "matplotlib", "schemdraw": "schemdraw"},
     "rf": {"skrf": "scikit-rf"},
+    "sc": {"scipy": "scipy"},
 }
 
 

@@ -14,6 +14,7 @@ from spicegen.expr.evaluate import Response
 from spicegen.expr.nodes import Value
 from spicegen.model.board import Board, Vendor
 from spicegen.model.features import Features
+from spicegen.model.noise import Noise
 from spicegen.model.ports import Ports, Terminals, buffered
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import Stage
@@ -48,6 +49,11 @@ class Traits(NamedTuple):
     is_switched: bool = False
     # Whether it is a circuit that changes with the phases of its clock.
     has_phases: bool = False
+    # Whether its charges take time to move, so that a transient has to follow them.
+    settles: bool = False
+    # Whether `noise` answers, and whether the netlist has a source of that noise.
+    has_noise: bool = False
+    shows_noise: bool = False
     # Whether it is a part for wiring by hand, whose response is only what its bench reads.
     is_part: bool = False
     # A subcircuit of the user's that it calls.
@@ -105,6 +111,10 @@ class Body(ABC):
     def ports(self) -> Ports | None:
         """Its S-parameters, if it is a network that works both ways."""
         return None
+
+    def noise(self) -> Noise:
+        """At the default parameters. Only a model that `has_noise` is asked."""
+        raise NotImplementedError
 
     def has_closed_form(self, parameters: Values) -> bool:
         """Whether its stages are only sections, gains and delays, at any parameters."""

@@ -3,22 +3,33 @@
 import cmath
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
+from spicegen.expr.nodes import number
+from spicegen.kinds.discrete.body import Clocking
 from spicegen.kinds.filter.body import FilterBody
 from spicegen.kinds.filter.tables import prototype_table
+from spicegen.kinds.sc.as_a_block import PathBlock
 from spicegen.kinds.sc.circuit import Circuit
-from spicegen.kinds.sc.switched import CLOCK_EDGE, Switches
+from spicegen.kinds.sc.settling import analysed
+from spicegen.kinds.sc.side_by_side import SideBySide
+from spicegen.kinds.sc.switched import APERTURE, CLOCK_EDGE, Switches
 from spicegen.kinds.sc.synthesised.integrators import Ratio
 from spicegen.kinds.sc.tables import circuit_tables
 from spicegen.kinds.sc.transfer import transfer
-from spicegen.kinds.sc.two_phase import TwoPhases
 from spicegen.model.features import Features
+from spicegen.model.noise import Noise
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
-from spicegen.model.subcircuit.stages import Stage
+from spicegen.model.subcircuit.stages import Parallel, Stage
 from spicegen.model.tabular import Table
+
+if TYPE_CHECKING:
+    from spicegen.kinds.sc.settling.analysis import Analysis
+
+_LIVE = "set by the parameters"
 
 
 @dataclass(frozen=True)
@@ -33,12 +44,21 @@ class CircuitBody(Body):
     ratios: tuple[Ratio, ...] = ()
     filter: FilterBody | None = None
     traps_charge: bool = False
+    shows_noise: bool = False
+    notes: tuple[str, ...] = ()
+    # Of the parameters, for the noise.
+    defaults: tuple[tuple[str, float], ...] = ()
 
     @property
     def traits(self) -> Traits:
-        is_switched = self.view == "switched"
         return Traits(
-            output_gain=self.buffer_gain, is_sampled=True, has_phases=True, is_switched=is_switched
+            output_gain=self.buffer_gain,
+            is_sampled=True,
+            is_switched=self.view == "switched",
+            has_phases=True,
+            settles=self.circuit.settles,
+            has_noise=True,
+            shows_noise=self.shows_noise,
         )
 
     def summary(self) -> str:
@@ -48,22 +68,34 @@ class CircuitBody(Body):
 
     def details(self) -> list[str]:
         circuit = self.circuit
-        clock = (
-            hertz(circuit.clock) if isinstance(circuit.clock, float) else "set by the parameters"
-        )
-        duty = f"{circuit.duty:g}" if isinstance(circuit.duty, float) else "set by the parameters"
+        clock = hertz(circuit.clock) if isinstance(circuit.clock, float) else _LIVE
+        shares = [f"{share:g}" if isinstance(share, float) else _LIVE for share in circuit.shares]
+        timing = f"duty {shares[0]}" if len(shares) == 2 else f"phases of {', '.join(shares)}"
         held = f"sampled in phase {circuit.input_phase} and held"
+        if circuit.settles:
+            held = f"a staircase that steps as phase {circuit.input_phase} starts"
         lines = [
-            f"Clock: {clock}, duty {duty}. "
+            f"Clock: {clock}, {timing}. "
             f"The input is {held if circuit.input_phase else 'not held'}; "
-            f"the output counts at the end of phase {circuit.output_phase}. Both pins are buffered."
+            f"the output counts at the end of phase {circuit.output_phase}. "
+            "Both pins are buffered.",
+            *self.notes,
         ]
+        if self.shows_noise:
+            fixed = " and at the default parameters" * bool(self.defaults)
+            lines.append(
+                f".noise shows the noise of the samples at {circuit.temperature:g} C{fixed}, up to "
+                "half the clock. Leave the simulator's temperature at 27 C."
+            )
         if self.buffer_gain == -1:
             lines.append("The output buffer inverts, to give the response its sign.")
         return (self.filter.details() if self.filter else []) + lines
 
     def response(self, values: Values, pade: int | None = None) -> Response:
         found = transfer(self.circuit, values)
+        if self.circuit.settles and self.view == "switched":
+            # Its sampler follows the input a little way into the period.
+            return lambda s: found.evaluate(s) * cmath.exp(s * APERTURE / found.clock)
         return lambda s: found.evaluate(s, pade)
 
     def features(self, values: Values) -> Features:
@@ -78,20 +110,32 @@ class CircuitBody(Body):
             for side in (found.zeros, found.poles)
         )
         # The output is read as its phase is about to end.
-        end = found.output_share if self.circuit.output_phase == 1 else 1.0
+        passed = [number(s, values) for s in self.circuit.shares[: self.circuit.output_phase]]
         return Features(
             zeros,
             poles,
             (found.clock / 20,),
             clock=found.clock,
-            moment=end - CLOCK_EDGE * found.output_share,
+            moment=sum(passed) - CLOCK_EDGE * passed[-1] * (not self.circuit.settles),
             in_z=(found.zeros, found.poles),
         )
 
     def stage(self, draft: Draft) -> Stage:
         if self.view == "switched":
             return Switches(self.circuit)
-        return TwoPhases(self.circuit, self.pade, self.traps_charge)
+        stage: Stage = SideBySide(self.circuit, self.pade, self.traps_charge)
+        clock = draft.definitions.default(self.circuit.clock)
+        if self.circuit.settles:
+            stage = PathBlock(transfer(self.circuit, {}).paths[0], Clocking(clock, pade=self.pade))
+        if self.shows_noise and (shaping := self._analysis().noise.shaping):
+            return Parallel((stage, PathBlock(shaping, Clocking(clock), is_noise=True)))
+        return stage
+
+    def _analysis(self) -> "Analysis":
+        return analysed(self.circuit.at(dict(self.defaults)))
+
+    def noise(self) -> Noise:
+        return self._analysis().noise
 
     def tables(self, model: Model) -> Iterable[Table]:
         if self.filter:

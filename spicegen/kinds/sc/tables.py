@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
+from spicegen.base.units import to_digits
 from spicegen.expr.nodes import number
 from spicegen.filters.peak import peak
 from spicegen.kinds.discrete.tables import roots_table
 from spicegen.kinds.sc.circuit import Circuit
+from spicegen.kinds.sc.paths import Transfer
+from spicegen.kinds.sc.settling import analysed
 from spicegen.kinds.sc.synthesised.integrators import Ratio
-from spicegen.kinds.sc.transfer import Transfer, transfer
+from spicegen.kinds.sc.transfer import transfer
 from spicegen.model.protocol import Model
 from spicegen.model.tabular import Cell, Table
 from spicegen.numerics.search import crossing
@@ -22,10 +25,10 @@ def circuit_tables(
     values = model.values()
     found = transfer(circuit, values)
     for path in found.paths:
-        lag = found.output_share * path.is_late
+        lag = float(sum(path.lags))
         pairs = zip_longest(path.numerator, path.denominator, fillvalue=0.0)
         title = "H(z)" if len(found.paths) == 1 else "A term of H(z)"
-        title += f", in powers of 1/z{f', times z^-{lag:g}' * path.is_late}"
+        title += f", in powers of 1/z{f', times z^-{lag:g}' * bool(lag)}"
         yield Table(
             "hz",
             title,
@@ -34,6 +37,8 @@ def circuit_tables(
             digits=12,
         )
     yield roots_table(found.zeros, found.poles)
+    if circuit.settles:
+        yield settling_table(circuit)
     ratios = {ratio.capacitor: ratio for ratio in known_ratios}
     sizes = {c.name: number(c.value, values) for c in circuit.capacitors}
     rows: list[Sequence[Cell]] = [
@@ -53,6 +58,22 @@ def circuit_tables(
         ("total_farads", sum(sizes.values())),
     ]
     yield Table("summary", "Summary", ("name", "value"), facts)
+
+
+def unsettled(circuit: Circuit) -> dict[int, float]:
+    """By phase: what its slowest mode has left of a step at its end."""
+    found = analysed(circuit).time_constants().items()
+    return {index: math.exp(-time / tau) if tau else 0.0 for index, (time, tau) in found}
+
+
+def settling_table(circuit: Circuit) -> Table:
+    left = unsettled(circuit)
+    rows: list[Sequence[Cell]] = [
+        (index, time, to_digits(tau, 6) or None, to_digits(left[index], 4))
+        for index, (time, tau) in analysed(circuit).time_constants().items()
+    ]
+    title = "Settling: each phase's slowest time constant, and the share of a step that it leaves"
+    return Table("settling", title, ("phase", "length_s", "time_constant_s", "unsettled"), rows)
 
 
 def _half_power_frequencies(model: Model, found: Transfer) -> list[float]:

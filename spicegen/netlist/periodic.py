@@ -8,7 +8,8 @@ from spicegen.base.arrays import Complexes, Reals
 from spicegen.base.errors import Problem
 from spicegen.netlist.equations import Equations, Pulse, Switch
 
-_STEPS = 12
+# Each interval has 2 to this power steps, enough to follow a charge that settles slowly.
+_DOUBLINGS = 12
 
 
 def solve_periodic(
@@ -33,7 +34,7 @@ def solve_periodic(
     carried, forced = np.eye(size), np.zeros((size, len(s)), dtype=complex)
     try:
         for begin, end in zip(times, times[1:]):
-            now, step = start + (begin + end) / 2, (end - begin) / _STEPS
+            now, step = start + (begin + end) / 2, (end - begin) / 2**_DOUBLINGS
             switched = Equations()
             for switch, (closes, opens) in zip(equations.switches, windows):
                 is_on = (now - closes) % period < opens - closes
@@ -43,10 +44,11 @@ def solve_periodic(
             both = np.linalg.solve(
                 matrix / scale, np.column_stack([capacitance / step, drive[:-1]]) / scale
             )
-            advance, feed = both[:, :-1], both[:, -1:]
-            for index in range(1, _STEPS + 1):
-                carried = advance @ carried
-                forced = advance @ forced + feed * np.exp(s * (begin + index * step))
+            advance, added = both[:, :-1], both[:, -1:] * np.exp(s * (begin + step))
+            for doubling in range(_DOUBLINGS):
+                added = advance @ added + added * np.exp(s * step * 2**doubling)
+                advance = advance @ advance
+            carried, forced = advance @ carried, advance @ forced + added
         states = [
             np.linalg.solve(np.exp(point * period) * np.eye(size) - carried, column)
             for point, column in zip(s, forced.T)

@@ -4,13 +4,17 @@ import math
 
 from spicegen.base.units import percent, to_digits
 from spicegen.emit.sheet import Drawing, Sensed, Sheet, Signal
-from spicegen.expr.nodes import Value, call
-from spicegen.kinds.sc.circuit import PHASES, Circuit
+from spicegen.expr.nodes import Value, call, number
+from spicegen.kinds.sc.circuit import Circuit
 from spicegen.kinds.sc.phases import sources
 from spicegen.model.ports import GROUND
 
 # As shares of a phase. The gap comes first, so that switches open just as their phase ends.
 _GAP, CLOCK_EDGE = 0.02, 4e-4
+# Where charges take time: an edge as a share of the shortest phase, and the gap as one of an edge.
+_CROSSING_EDGE, _CROSSING_GAP = 1e-4, 1e-5
+# The share of a period for which a staircase follows the input, after its step.
+APERTURE, _SAMPLER = 0.005, "_input"
 # Near-ideal parts: time constants in a phase, periods to leak away, and a share of the least C.
 _SETTLINGS, _LEAK_PERIODS, _STRAY = 1e3, 1e6, 1e-6
 # Where a target bounds a switch's off-resistance, the least capacitor must still hold this long.
@@ -25,7 +29,8 @@ def _capacitor_scale(sheet: Sheet, circuit: Circuit) -> float:
     if needed <= sheet.dialect.most_off_resistance:
         return 1.0
     scale = 10.0 ** math.ceil(math.log10(needed / sheet.dialect.most_off_resistance))
-    sheet.note(f"Every capacitor is {scale:g} times its value, so that open switches leak little.")
+    parts = "capacitor" + " and conductance" * circuit.settles
+    sheet.note(f"Every {parts} is {scale:g} times its value, so that open switches leak little.")
     return scale
 
 
@@ -43,27 +48,49 @@ def _off_resistance(sheet: Sheet, on: Value, wanted: Value) -> Value:
     return off
 
 
+def _clocks(circuit: Circuit) -> list[tuple[object, ...]]:
+    """Each one's name, start, edge and width."""
+    period = 1.0 / circuit.clock
+    clocks: list[tuple[object, ...]] = []
+    for index in circuit.phases:
+        start = sum(circuit.shares[: index - 1], 0.0) * period
+        length = circuit.share_of_period(index) * period
+        if not circuit.settles:
+            width = (1 - _GAP - 2 * CLOCK_EDGE) * length
+            clocks.append((index, start + _GAP * length, CLOCK_EDGE * length, width))
+            continue
+        # A transconductor would work on through any gap, so the edges cross all but together.
+        edge = _CROSSING_EDGE * min(number(share, {}) for share in circuit.shares) * period
+        clocks.append((index, start, edge, length - (1 + _CROSSING_GAP) * edge))
+        if index == circuit.input_phase:
+            clocks.append((_SAMPLER, start, edge, APERTURE * period - edge))
+    return clocks
+
+
 def _add_switched(sheet: Sheet, circuit: Circuit, source: str) -> Signal:
     period = 1.0 / circuit.clock
     scale = _capacitor_scale(sheet, circuit)
     sizes = [scale * sheet.definitions.default(capacitor.value) for capacitor in circuit.capacitors]
-    duty = sheet.definitions.default(circuit.duty)
+    shortest = min(map(sheet.definitions.default, circuit.shares))
 
     def node(name: str) -> str:
         return name if name == GROUND else f"n_{name}"
 
-    clocks = []
-    for index in PHASES:
-        start = 0.0 if index == 1 else circuit.duty * period
-        length = circuit.share_of_period(index) * period
-        times = (start + _GAP * length, CLOCK_EDGE * length, (1 - _GAP - 2 * CLOCK_EDGE) * length)
-        clocks.append((index, *times))
-    on = to_digits(min(duty, 1 - duty) / _SETTLINGS / sum(sizes), 2) * period
+    settlings = _SETTLINGS * (10 if circuit.settles else 1)
+    on = to_digits(shortest / settlings / sum(sizes), 2) * period
+    if circuit.transconductors:
+        strongest = scale * max(abs(number(part.gm, {})) for part in circuit.transconductors)
+        on = min(number(on, {}), to_digits(1 / settlings / strongest, 2))
     off = to_digits(_LEAK_PERIODS / min(sizes), 2) * period
-    sheet.add("clocks", clocks=clocks, period=period)
-    sheet.add("switch_model", on=on, off=_off_resistance(sheet, on, off))
+    sheet.add("clocks", clocks=_clocks(circuit), period=period)
+    ohms = dict.fromkeys([0.0, *(switch.resistance for switch in circuit.switches)])
+    models = {value: f"sc_switch{k or ''}" for k, value in enumerate(ohms)}
+    for value, model in models.items():
+        closed = value / scale if value != 0 else on
+        sheet.add("switch_model", name=model, on=closed, off=_off_resistance(sheet, closed, off))
     if circuit.input_phase:
-        sheet.add("sample_and_hold", source=source, phase=circuit.input_phase, size=min(sizes))
+        clock = _SAMPLER if circuit.settles else circuit.input_phase
+        sheet.add("sample_and_hold", source=source, phase=clock, size=min(sizes))
         source = "held"
     sheet.add("comment", text="The circuit")
     for name, share in circuit.inputs().items():
@@ -77,13 +104,22 @@ def _add_switched(sheet: Sheet, circuit: Circuit, source: str) -> Signal:
     sheet.add(
         "switched_circuit",
         capacitors=[(c.name, node(c.a), node(c.b), scale * c.value) for c in circuit.capacitors],
-        switches=[(s.name, node(s.a), node(s.b), s.phase) for s in circuit.switches],
+        switches=[
+            (s.name + f"_p{k}" * (k != s.phases[0]), node(s.a), node(s.b), k, models[s.resistance])
+            for s in circuit.switches
+            for k in s.phases
+        ],
+        transconductors=[
+            (g.name, [node(name) for name in g[1:5]], scale * g.gm) for g in circuit.transconductors
+        ],
         free_nodes=[node(name) for name in circuit.nodes() if name not in driven],
         stray=_STRAY * min(sizes),
         leak=10 * off,
     )
     outputs = [Signal(node(name), sign) for name, sign in circuit.outputs().items()]
-    sheet.tie_loose_ends([*map(node, driven), *(f"clock{index}" for index in PHASES)], outputs)
+    sheet.tie_loose_ends(
+        [*map(node, driven), *(f"clock{index}" for index in circuit.phases)], outputs
+    )
     return outputs[0] if len(outputs) == 1 else sheet.add_signals(outputs)
 
 

@@ -79,14 +79,21 @@ def differs_by_rounding(models: Sequence[Model], target: str, on_disk: str, fres
         old_texts, new_texts = _texts(old), _texts(new)
         for model in models:
             was, now = old_texts.get(model.name.lower(), ""), new_texts[model.name.lower()]
+            # What stands before a fit, or before a block from matrices, must be the same.
+            start = ".SUBCKT " if _is_from_matrices(model) else "Fitted "
             if was != now and not (
-                was.partition("Fitted ")[0] == now.partition("Fitted ")[0]
+                was.partition(start)[0] == now.partition(start)[0]
                 and _is_same_fit(model, target, old, new)
             ):
                 return False
     except Problem:
         return False
     return True
+
+
+def _is_from_matrices(model: Model) -> bool:
+    traits = model.traits
+    return (traits.settles or traits.shows_noise) and not traits.is_switched
 
 
 def _masked(text: str) -> list[str]:
@@ -106,9 +113,9 @@ def _is_same_fit(model: Model, target: str, old: Library, new: Library) -> bool:
         return bool(
             stays_passive and np.abs(was - now).max() <= min(_ROUNDING, ports.error / 20 + _SAME)
         )
-    if not fits:
+    if not fits and not _is_from_matrices(model):
         return False
-    limit = min(_ROUNDING, max(found.rms for found in fits) / 20 + _SAME)
+    limit = min(_ROUNDING, max((found.rms for found in fits), default=_ROUNDING) / 20 + _SAME)
     found = model.features()._replace(poles=netlist.fitted_poles)
     s = on_axis(found.frequencies(found.band[0] / 100, found.band[1] * 100, 300))
     simulations = Simulation(model, old, {}), Simulation(model, new, {})
@@ -187,3 +194,10 @@ def _other_changes(old: Simulation, new: Simulation) -> Iterator[str]:
         filter(None, new.equations.initial_states)
     ):
         yield "the initial conditions changed"
+    if old.model.traits.has_phases and not old.model.traits.is_switched:
+        found = old.model.features()
+        before, after = (
+            side.noise(on_axis(found.frequencies(*found.band, 50))) for side in (old, new)
+        )
+        if not np.allclose(before, after, rtol=_ROUNDING, atol=_ROUNDING * np.median(after)):
+            yield "the noise changed"

@@ -1,6 +1,7 @@
 """The checks that real ngspice runs: .ac, .op and a step response."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -18,7 +19,7 @@ from spicegen.verify.cases import EXACT, SETTLED, SWITCHED, Case
 from spicegen.verify.claims import Claims
 from spicegen.verify.fixture import bench, output_node
 from spicegen.verify.ngspice import Plot, run_ngspice
-from spicegen.verify.reader_checks import worst_response
+from spicegen.verify.reader_checks import check_noise, worst_response
 from spicegen.verify.results import Outcome
 from spicegen.verify.simulation import Simulation, definition_of, on_axis, source
 
@@ -66,6 +67,8 @@ class NgspiceChecks:
         if model.traits.is_part or any(leaf.traits.initial_states for leaf in model.leaves()):
             return
         yield self.operating_point(case)
+        if model.traits.shows_noise:
+            yield self.noise(case)
         if (board := model.body.board()) and len(board.outputs) > 1:
             yield self.common_mode()
         if model.traits.is_sampled and self.text.count("\n") > _MOST_CLOCKED_LINES:
@@ -100,7 +103,9 @@ class NgspiceChecks:
                 f for f in points if first.features.span[0] / 2 < f < first.features.span[1] * 2
             ]
         analyses += [f"ac lin 1 {f!r} {f!r}" for f in points[:: len(points) // _SINGLE_POINTS + 1]]
-        plots = self.simulate(cases, source(), analyses)
+        # Among a clock's delays, ngspice's usual loose pivots cost it five digits.
+        pivots = ".options pivrel=0.1\n" * self.model.traits.is_sampled
+        plots = self.simulate(cases, pivots + source(), analyses)
         frequencies = np.concatenate([plot["frequency"].real for plot in plots])
         for index, case in enumerate(cases):
             simulated = np.concatenate([plot[output_node(index)] for plot in plots])
@@ -137,6 +142,16 @@ class NgspiceChecks:
         expected = self.dc_output(case, level)
         error = abs(found - expected) / (max(abs(expected), 1e-3 * case.peak) or 1.0)
         return Outcome("op", error, 10 * EXACT, f"{found:.7g} for 1 in; wanted {expected:.7g}")
+
+    def noise(self, case: Case) -> Outcome:
+        """By a plain .noise run, up to half the clock. The bench's own load is made quiet."""
+        low, high = case.features.band
+        analysis = f"noise v({output_node(0)}) Vu dec 20 {low!r} {high!r}\nsetplot previous"
+        circuit = (
+            self.text + source() + re.sub(r"(?m)^Ry.*", r"\g<0> noisy=0", bench(self.model, [{}]))
+        )
+        (plot,) = run_ngspice(self.program, circuit, [analysis], ["onoise_spectrum"])
+        return check_noise(self.model, plot["frequency"].real, plot["onoise_spectrum"].real)
 
     def common_mode(self) -> Outcome:
         """Midway between a differential circuit's outputs lies the reference."""
@@ -202,7 +217,8 @@ class NgspiceChecks:
         assert case.features.moment is not None
         period = 1 / case.features.clock
         count = int(np.clip(settling_time(case.features) / period, 20, 150)) + 2 * EDGE_DELAY
-        analysis = f"tran {period / 20!r} {count * period!r} 0 {period / 20!r}"
+        step = period / (200 if self.model.traits.settles else 20)
+        analysis = f"tran {step!r} {count * period!r} 0 {step!r}"
         (plot,) = self.simulate(
             [case], source(-self.model.in_offset, period, EDGE_DELAY), [analysis]
         )

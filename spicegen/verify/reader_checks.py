@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from spicegen.base.arrays import Complexes
+from spicegen.base.arrays import Complexes, Reals
 from spicegen.base.units import hertz, percent, to_digits
 from spicegen.model import ideal
 from spicegen.model.protocol import Model
@@ -18,6 +18,8 @@ from spicegen.verify.results import Outcome
 from spicegen.verify.simulation import Simulation, definition_of, on_axis
 
 _EXPECT_POINTS = 600
+# In a null of the noise, an error counts against this share of its median.
+_NOISE_POINTS, _NOISE_LIMIT, _NOISE_FLOOR = 60, 0.02, 0.01
 # One hidden integrator only passes an error in timing on. Each further one multiplies it by the
 # reciprocal of `_FAR_BELOW`, which is the frequency in radians for each delay.
 _MISTIMING, _FAR_BELOW = 1e-4, 1e-5
@@ -78,8 +80,23 @@ def reader_checks(model: Model, library: Library, cases: Sequence[Case]) -> Iter
     yield from _check_initial_states(model, simulations[0])
     if cases[0].could_drift:
         yield _check_drift(cases[0], simulations[0])
+    if model.traits.shows_noise:
+        sweep = np.array(cases[0].features.frequencies(*cases[0].features.band, _NOISE_POINTS))
+        yield check_noise(model, sweep, simulations[0].noise(on_axis(list(sweep))))
     for label, expectation in requirements(model):
         yield _check_requirement(model, library, label, expectation)
+
+
+def check_noise(model: Model, frequencies: Reals, simulated: Reals) -> Outcome:
+    """A simulated density in V/√Hz, against that of the samples."""
+    wanted = abs(ideal.scale(model, model.values())) * np.sqrt(
+        model.body.noise().density(frequencies)
+    )
+    errors = np.abs(simulated - wanted) / np.maximum(
+        wanted, _NOISE_FLOOR * np.median(wanted) or 1.0
+    )
+    detail = f"at {hertz(frequencies[np.argmax(errors)], 3)}"
+    return Outcome("noise", float(errors.max()), _NOISE_LIMIT, detail)
 
 
 def _check_rms(case: Case, frequencies: Sequence[float], simulated: Complexes) -> Iterator[Outcome]:

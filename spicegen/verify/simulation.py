@@ -6,10 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from spicegen.base.arrays import Complexes
+from spicegen.base.arrays import Complexes, Reals
 from spicegen.base.errors import Location, Problem, located
 from spicegen.emit.templates import render
 from spicegen.model.board import Vendor
+from spicegen.model.noise import BOLTZMANN, ROOM_CELSIUS, THERMAL_NODE, ZERO_CELSIUS
 from spicegen.model.protocol import Model
 from spicegen.netlist.condensation import state_nodes
 from spicegen.netlist.elaboration import elaborate
@@ -76,6 +77,17 @@ class Simulation:
             # Of uneven sizes, so that they cannot cancel.
             errors[row] += (1 + math.sin(index) / 2) * float(abs(gain(point) * solution[column])[0])
         return self._solve(s, errors)
+
+    def noise(self, s: Complexes) -> Reals:
+        """In V/√Hz at the output, from the resistor that a model has for it; else 0."""
+        node = f"x0.{THERMAL_NODE}"
+        if node not in self.equations.unknowns:
+            return np.zeros(len(s))
+        with located(self.where):
+            found = solve(self.equations, s, {self.equations.unknowns[node]: 1.0})
+        thermal = 4 * BOLTZMANN * (ROOM_CELSIUS + ZERO_CELSIUS)
+        density: Reals = np.abs(found[output_node(0)]) * np.sqrt(thermal / np.abs(found[node]))
+        return density
 
     def offset_response(self, s: Complexes) -> Complexes:
         """The output that the model's own DC sources would give, if they were signals at s."""

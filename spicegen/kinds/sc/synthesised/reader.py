@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from spicegen.base.errors import located
-from spicegen.base.units import hertz
+from spicegen.base.units import engineering, hertz
 from spicegen.filters.mask import least_filter
 from spicegen.filters.peak import filter_peak
 from spicegen.filters.responses import RESPONSES
@@ -13,10 +13,12 @@ from spicegen.kinds.filter.body import FilterBody
 from spicegen.kinds.filter.reader import mask_defaults, read_request
 from spicegen.kinds.filter.tuning import Tuning
 from spicegen.kinds.sc.body import CircuitBody
+from spicegen.kinds.sc.reader import shows_noise
 from spicegen.kinds.sc.synthesised.cascade import cascade
 from spicegen.kinds.sc.synthesised.first_order import first_order
 from spicegen.kinds.sc.synthesised.integrators import Synthesis, realise
 from spicegen.kinds.sc.synthesised.leapfrog import leapfrog
+from spicegen.kinds.sc.synthesised.real_parts import as_built, least_unit, poor_settling
 from spicegen.model.kind import Context, Reading
 from spicegen.spec.fields import Fields
 
@@ -54,10 +56,23 @@ def read_synthesis(fields: Fields, context: Context) -> Reading:
         network, sign = (
             (leapfrog(design, size, clock), 1.0) if is_ladder else cascade(design, size, clock)
         )
+
+        def sized(unit: float) -> Synthesis:
+            made = realise(network, sign, clock, options.get("opamp_gain", _OPAMP_GAIN), unit=unit)
+            return made._replace(circuit=as_built(made.circuit, options))
+
         unit = options.get("unit_capacitor", 100e-15)
-        made = realise(network, sign, clock, options.get("opamp_gain", _OPAMP_GAIN), unit=unit)
-    spec = _circuit_spec(made, options, gain, f"switched-capacitor {structure}")
-    return Reading(replace(spec, filter=FilterBody(Tuning(design))), defaults=mask_defaults(mask))
+        notes: tuple[str, ...] = ()
+        if "max_noise" in options:
+            options.forbid(("unit_capacitor",), "beside max_noise, which chooses it")
+            unit, volts = least_unit(lambda unit: sized(unit).circuit, options)
+            noise, size_text = engineering(volts, "V", 3), engineering(unit, "F", 3)
+            notes = (f"A unit capacitor of {size_text} leaves a noise of {noise} RMS.",)
+        made = sized(unit)
+    spec = _circuit_spec(made, options, context, gain, f"switched-capacitor {structure}")
+    return Reading(
+        replace(spec, notes=notes, filter=FilterBody(Tuning(design))), defaults=mask_defaults(mask)
+    )
 
 
 def read_first_order(fields: Fields, context: Context) -> Reading:
@@ -68,15 +83,26 @@ def read_first_order(fields: Fields, context: Context) -> Reading:
     network = first_order(abs(gain), pole, fields.get("zero", math.inf), clock, form == "inverting")
     opamp_gain, capacitor = fields.get("opamp_gain", _OPAMP_GAIN), fields.get("capacitor", 1e-12)
     made = realise(network, 1.0, clock, opamp_gain, integrating=capacitor)
+    made = made._replace(circuit=as_built(made.circuit, fields))
     title = f"{form} first-order switched-capacitor section, pole at {hertz(pole)}"
     title += f", zero at {hertz(fields['zero'])}" if "zero" in fields else ""
-    return Reading(_circuit_spec(made, fields, gain, title))
+    return Reading(_circuit_spec(made, fields, context, gain, title))
 
 
-def _circuit_spec(made: Synthesis, options: Fields, gain: float, title: str) -> CircuitBody:
+def _circuit_spec(
+    made: Synthesis, options: Fields, context: Context, gain: float, title: str
+) -> CircuitBody:
     view = options.get("view", "equivalent")
     if view == "switched":
         options.forbid(("pade",), "in the switched view")
-    circuit = replace(made.circuit, duty=options.get("duty", 0.5))
+    context.warnings.extend(poor_settling(made.circuit, options))
     buffer_gain = made.sign * math.copysign(1, gain)
-    return CircuitBody(circuit, view, options.get("pade"), title, buffer_gain, made.ratios)
+    return CircuitBody(
+        made.circuit,
+        view,
+        options.get("pade"),
+        title,
+        buffer_gain,
+        made.ratios,
+        shows_noise=shows_noise(options),
+    )

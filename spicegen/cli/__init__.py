@@ -21,6 +21,7 @@ _COMMANDS = (
     "check",
     "verify",
     "yield",
+    "noise",
     "convert",
     "plot",
     "report",

@@ -51,7 +51,7 @@ def output_option(text: str) -> Callable[[_Command], _Command]:
     return click.option("-o", "--output", type=FILE, metavar="FILE", help=text)
 
 
-def band_option(text: str) -> Callable[[_Command], _Command]:
+def band_option(text: str, *, may_start_at_dc: bool = False) -> Callable[[_Command], _Command]:
     """`--band`, read as (low, high) in Hz."""
 
     def read(
@@ -59,7 +59,7 @@ def band_option(text: str) -> Callable[[_Command], _Command]:
     ) -> tuple[float, float] | None:
         if not texts:
             return None
-        low, high = map(value_types.frequency, texts)
+        low, high = (value_types.frequency(text, may_be_zero=may_start_at_dc) for text in texts)
         if low >= high:
             raise click.BadParameter("give the lower frequency first")
         return low, high

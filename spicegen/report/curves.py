@@ -24,6 +24,7 @@ from spicegen.netlist.library import Library
 from spicegen.parts.goal import decibels_of
 from spicegen.parts.monte_carlo import estimate
 from spicegen.report.formats import records_as_csv
+from spicegen.report.noise import density_records
 from spicegen.verify.port_checks import wide_sweep
 from spicegen.verify.simulation import Simulation, on_axis
 
@@ -60,6 +61,7 @@ def kinds_of(model: Model) -> list[str]:
     kinds += ["margin"] * bool(model.body.board() and requirements(model, peak=0.0))
     return [
         *kinds,
+        *["noise"] * model.traits.has_noise,
         *["schematic"] * bool(model.body.board()),
         *(k for k in model.traits.pictures if k not in kinds),
     ]
@@ -107,9 +109,9 @@ class Chart:
 
     @property
     def kinds(self) -> list[str]:
-        """The panels that it has."""
+        """The panels that it shows unless others are asked for."""
         return list(self.model.traits.pictures) or [
-            k for k in kinds_of(self.model) if k != "schematic"
+            k for k in kinds_of(self.model) if k not in ("schematic", "noise")
         ]
 
     def _is_pole(self, frequency: float) -> bool:
@@ -252,6 +254,10 @@ def as_csv(charts: Sequence[Chart], kind: str) -> str:
     if kind == "margin":
         pairs = ((chart.model.name, margin) for chart in charts for margin in chart.margins)
         return records_as_csv([{"model": name, "margin_db": f"{db:.6g}"} for name, db in pairs])
+    if kind == "noise":
+        return records_as_csv(
+            [row for c in charts for row in density_records(c.model, c.frequencies)]
+        )
     headings = {"step": ["time_s", "step"], "poles": ["root", "real", "imag"]}
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

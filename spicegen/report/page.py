@@ -17,6 +17,7 @@ from spicegen.parts.monte_carlo import estimate
 from spicegen.report.curves import Chart
 from spicegen.report.formats import cells_of
 from spicegen.report.listing import Report, report
+from spicegen.report.noise import noise_report, total_of
 from spicegen.report.picture import draw
 from spicegen.report.yield_formats import yield_report
 from spicegen.spec.value_types import entries_of
@@ -42,6 +43,7 @@ _CAPTIONS = {
     "quality": "Q",
     "nyquist": "Nyquist plot",
     "margin": "The worst margin of each board",
+    "noise": "The density of the noise",
     "schematic": "Schematic",
 }
 
@@ -74,6 +76,7 @@ class _Findings(NamedTuple):
     listing: Report
     pictures: dict[str, str]
     yields: Report | None
+    noise: Report | None
     targets: list[_Built]
     warnings: list[str]
 
@@ -138,16 +141,32 @@ def _findings(task: _Task) -> _Findings:
     model, board = task.model, task.model.body.board()
     warnings: list[Problem] = []
     targets = [_built(task, target, warnings) for target in task.targets]
+    noise = _noise(model) if model.traits.has_noise else None
     with located(model.where):
         pictures = (
             {}
             if model.traits.is_part
-            else _pictures(model, [b.target for b in targets if not b.refusal])
+            else _pictures(
+                model, [b.target for b in targets if not b.refusal], bool(noise and noise.tables)
+            )
         )
         yields = yield_report(estimate(model, _RUNS)) if board else None
         return _Findings(
-            report(model), pictures, yields, targets, list(dict.fromkeys(map(_sentence, warnings)))
+            report(model),
+            pictures,
+            yields,
+            noise,
+            targets,
+            list(dict.fromkeys(map(_sentence, warnings))),
         )
+
+
+def _noise(model: Model) -> Report:
+    """Or else the reason why it has no total."""
+    try:
+        return noise_report(total_of(model))
+    except Problem as problem:
+        return Report(model.name, [f"{_sentence(problem)}."], [])
 
 
 def _built(task: _Task, target: str, warnings: list[Problem]) -> _Built:
@@ -159,12 +178,12 @@ def _built(task: _Task, target: str, warnings: list[Problem]) -> _Built:
     return _Built(target, text, run_job(*job.split()).results)
 
 
-def _pictures(model: Model, targets: Sequence[str]) -> dict[str, str]:
+def _pictures(model: Model, targets: Sequence[str], has_noise: bool) -> dict[str, str]:
     """Each as the markup of an SVG, which holds none of the user's text."""
     shown = [target for target in ("spice", *targets) if target in targets][:1]
     chart = Chart(model, shown, None, is_linear=False)
     found = {}
-    for kind in [*["schematic"] * bool(chart.board), *chart.kinds]:
+    for kind in [*["schematic"] * bool(chart.board), *chart.kinds, *["noise"] * has_noise]:
         if kind != "poles" or any(curve.poles or curve.zeros for curve in chart.curves):
             text = draw(chart, [kind], "svg", is_inset=True).decode()
             text = re.sub(

@@ -3,6 +3,7 @@
 import io
 import textwrap
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, cast
 
@@ -13,12 +14,15 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import EngFormatter
 
 from spicegen.base.arrays import Reals
+from spicegen.base.errors import Problem
+from spicegen.base.units import engineering, hertz
 from spicegen.model.requirements import SLACK_DB
 from spicegen.parts.goal import decibels_of
 from spicegen.parts.monte_carlo import envelope
 from spicegen.report import impedance_panels, port_panels
 from spicegen.report.axes import frequency_axis
 from spicegen.report.curves import Chart, Curve
+from spicegen.report.noise import density_of, total_of
 
 _DEPTH_DB, _BARS = 120, 50
 # A zero further out than this, over the largest pole, would shrink the poles to a dot.
@@ -240,6 +244,18 @@ def _margins(axes: Axes, chart: Chart) -> None:
     axes.set(xlabel="Worst margin to the requirements (dB)", ylabel="Boards")
 
 
+def _noise(axes: Axes, chart: Chart) -> None:
+    density = density_of(chart.model, chart.frequencies)
+    axes.semilogy(chart.frequencies, np.maximum(density, density.max() * 1e-6 or 1e-30), color="C0")
+    frequency_axis(axes, chart.frequencies, chart.is_linear)
+    axes.set_ylabel("Noise (V/\N{SQUARE ROOT}Hz)")
+    # An integrator has a density, but no total.
+    with suppress(Problem):
+        _, (low, high), rms, _ = total_of(chart.model)
+        total = f"{engineering(rms, 'V', 3)} RMS from {hertz(low)} to {hertz(high)}"
+        axes.set_title(total, fontsize="medium")
+
+
 def _say(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center")
     axes.set_xticks([])
@@ -252,6 +268,7 @@ _PANELS: dict[str, Callable[[Axes, Chart], None]] = {
     "passivity": port_panels.passivity,
     **impedance_panels.PANELS,
     "margin": _margins,
+    "noise": _noise,
     "step": _step,
     "poles": _roots,
 }

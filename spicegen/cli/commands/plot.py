@@ -21,6 +21,7 @@ _KINDS = (
     "quality",
     "nyquist",
     "margin",
+    "noise",
     "schematic",
 )
 _FORMATS = ("png", "svg", "pdf")

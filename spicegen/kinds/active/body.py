@@ -8,9 +8,11 @@ from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
 from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.drawing import CascadeDrawing, stand_in
+from spicegen.kinds.active.noise import CascadeNoise
 from spicegen.kinds.active.tables import stage_tables
 from spicegen.model.board import Board, Vendor
 from spicegen.model.features import Features
+from spicegen.model.noise import Noise
 from spicegen.model.ports import Terminals, buffered
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
@@ -57,6 +59,7 @@ class ActiveFilter(Body):
             terminals=_terminals(self.cascade),
             output_gain=1.0,
             vendor=vendor,
+            has_noise=True,
         )
 
     def summary(self) -> str:
@@ -109,6 +112,9 @@ class ActiveFilter(Body):
 
     def mask(self) -> list[tuple[str, Expectation]]:
         return self.cascade.mask()
+
+    def noise(self) -> Noise:
+        return CascadeNoise(self.cascade)
 
     def board(self) -> Board:
         return self.cascade

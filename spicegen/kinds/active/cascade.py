@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spicegen.base.arrays import Complexes, Reals
-from spicegen.base.units import to_digits
 from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.opamp import Signals
 from spicegen.kinds.active.panels import Layout, twins_of
@@ -21,8 +20,6 @@ from spicegen.model.sketch import REFERENCE
 from spicegen.numerics.coefficients import Polynomial
 from spicegen.parts.built import BuiltToGoal, Element
 from spicegen.parts.goal import Goal
-
-_BOLTZMANN, _KELVIN = 1.380649e-23, 300.15
 
 
 class _Solved(NamedTuple):
@@ -220,40 +217,6 @@ class Cascade(BuiltToGoal):
                 total = total + volts * value_at(equations.admittances[name], x)
         return float(np.abs(total / value_at(equations.denominator, x)).max())
 
-    @property
-    def noise_band(self) -> tuple[float, float]:
-        """In Hz: from a hundredth of the lowest edge of a band to ten times the highest.
-
-        A cutoff need not be near the point of half power, so both count as edges.
-        """
-        if self.goal.band:
-            return to_digits(self.goal.band[0], 2), to_digits(self.goal.band[1], 2)
-        sweep = self.goal.sweep
-        is_passed = np.abs(self.goal.response(sweep)) >= 0.7 * self.goal.peak
-        crossings = np.flatnonzero(is_passed[1:] != is_passed[:-1])
-        inner_sides = sweep[crossings + is_passed[crossings + 1]]
-        edges = [*self.goal.features.corners, *inner_sides.tolist()]
-        return to_digits(min(edges) / 100, 2), to_digits(max(edges) * 10, 2)
-
-    def noise(self) -> list[float]:
-        """What each stage adds at the filter's output, in volts RMS at 27 °C."""
-        f = np.array(self.goal.features.frequencies(*self.noise_band, 1500, 12))
-        s, found = 1j * math.tau * f, []
-        for index, (stage, equations) in enumerate(zip(self.stages, self.equations)):
-            x, density = s / stage.topology.omega, np.zeros(len(f))
-            for name in (name for name in equations.nodes if name[0] != "C"):
-                source = self.opamp.noise**2
-                if name[0] == "R":
-                    # A differential stage has the noise of both its halves.
-                    siemens = equations.admittances[name][0] * (1 + self.is_differential)
-                    source = 4 * _BOLTZMANN * _KELVIN * siemens
-                density += source * np.abs(value_at(equations.noise_numerator(name), x)) ** 2
-            density *= (
-                np.abs(
-                    self._response(self._nominal[index + 1 :], s)
-                    / value_at(equations.denominator, x)
-                )
-                ** 2
-            )
-            found.append(math.sqrt(np.diff(f) @ (density[1:] + density[:-1]) / 2))
-        return found
+    def gain_after(self, index: int, s: Complexes) -> Any:
+        """From that stage's output to the circuit's."""
+        return self._response(self._nominal[index + 1 :], s)

@@ -23,7 +23,7 @@ OPAMP: Keys = {
         measure("ohm", above=-math.ulp(0), below=1e5), "The open-loop output resistance; default 0."
     ),
     "noise": Key(
-        measure("V", above=-math.ulp(0), below=1e-3), "In V per root Hz, for the table; default 0."
+        measure("V", above=-math.ulp(0), below=1e-3), "In V per root Hz, for its noise; default 0."
     ),
     "model": Key(value_types.TEXT, "The name of a vendor's subcircuit, for the netlist."),
     "file": Key(value_types.TEXT, "The file that holds it, relative to the spec."),

@@ -7,6 +7,7 @@ from spicegen.base.units import decibels, engineering, hertz, to_digits
 from spicegen.filters.fixed_section import FixedSection
 from spicegen.filters.prototype import PolePair
 from spicegen.kinds.active.cascade import Cascade
+from spicegen.kinds.active.noise import CascadeNoise
 from spicegen.kinds.active.stages.topology import ByFormulas, gain_of, pair_of
 from spicegen.model.tabular import Cell, Table
 
@@ -20,7 +21,8 @@ def stage_tables(cascade: Cascade) -> Iterator[Table]:
     """Which topology each has and why, and what it achieves and needs."""
     choices = [(k, stage.topology.name, stage.reason) for k, stage in enumerate(cascade.stages, 1)]
     yield Table("topologies", "Topologies", ("stage", "topology", "why"), choices)
-    noise, levels = cascade.noise(), list(map(max, cascade.peak_gains()))
+    at_the_output = CascadeNoise(cascade)
+    noise, levels = at_the_output.of_the_stages(), list(map(max, cascade.peak_gains()))
     rows: list[Sequence[Cell]] = []
     for index, (stage, built) in enumerate(zip(cascade.stages, cascade.achieved)):
         pair = stage.topology.factor, built
@@ -35,7 +37,7 @@ def stage_tables(cascade: Cascade) -> Iterator[Table]:
                 to_digits(noise[index], 3),
             )
         )
-    band = " to ".join(map(hertz, cascade.noise_band))
+    band = " to ".join(map(hertz, at_the_output.band))
     total = engineering(math.hypot(*noise), "V", 3)
     yield Table(
         "stages",

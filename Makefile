@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 SPECS := $(MAKE) -C specs SPICEGEN=../$(BIN)/spicegen
 
-EXTRAS := $(VENV)/has-plot $(VENV)/has-rf
+EXTRAS := $(VENV)/has-plot $(VENV)/has-rf $(VENV)/has-sc
 
 .PHONY: run test lint models gallery benchmark clean
 
@@ -33,7 +33,7 @@ gallery: $(EXTRAS)
 
 benchmark: $(VENV)/has-benchmark
 	export OPENBLAS_NUM_THREADS=1; \
-	for name in build_speed slow_cases simulation_cost fitting convert_speed op_amp_filters lc_filters network_fits yield_design front_end_circuits; do \
+	for name in build_speed slow_cases simulation_cost fitting convert_speed op_amp_filters lc_filters network_fits yield_design front_end_circuits sampled_noise; do \
 	    $(BIN)/python benchmarks/$$name.py || status=1; \
 	done; exit $${status:-0}
 

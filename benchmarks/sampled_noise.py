@@ -17,7 +17,7 @@ from switched import CIRCUITS, density_of, error_of_an_rms, noise_of  # noqa: E4
 # A run is good to 2% once two standard deviations are. It is made in pieces, to save memory.
 ERROR, PIECE, WARM_UP = 0.01, 2000, 20
 LARGE = (
-    "type: lowpass, response: elliptic, order: 12, cutoff: 5k, ripple: 0.5, attenuation: 80, "
+    "type: lowpass, response: elliptic, order: 18, cutoff: 5k, ripple: 0.5, attenuation: 80, "
     "sc: {clock: 500k, gm: 5m, switch_resistance: 200}"
 )
 

@@ -24,7 +24,8 @@ _ROLES = {
     "denominator": "a|den|denominator",
     "gain": "g|k|gain|scale values",
 }
-SECTION_LENGTH = 6
+SECTION_COLUMNS = ("b0", "b1", "b2", "a0", "a1", "a2")
+SECTION_LENGTH = len(SECTION_COLUMNS)
 
 
 class Row(NamedTuple):
@@ -37,6 +38,11 @@ def numbers_by_role(text: str, place: Callable[[int], Location]) -> dict[str, li
 
     `place` tells where an offset in the text is.
     """
+    if negative := re.search(r"(?m)^[^#%\n]*?(?<!\w)(\([\d.,]*[.,]\d+\))(?![^,;\t\r\n\"])", text):
+        message = f"{negative[1]} is ambiguous: a spreadsheet shows a negative number so"
+        raise Problem(
+            message, "write it with its sign, and without brackets", place(negative.start(1))
+        )
     lines = [
         (found.start(), _REMARK.sub("", _WRAPPING.sub("", found[0].replace("\N{MINUS SIGN}", "-"))))
         for found in re.finditer(r".+", text.replace("\r", "\n"))
@@ -52,8 +58,9 @@ def numbers_by_role(text: str, place: Callable[[int], Location]) -> dict[str, li
             if role in found:
                 raise Problem("a second set of numbers starts here", "keep one", place(offset))
         elif not found and not re.search(rf"(?<![\w.]){_NUMBER}(?![\w.])|(?i:nan|inf)\b|\[", line):
-            role = "columns " + " ".join(_role_of(word) or "-" for word in re.findall(r"\w+", line))
-            role *= "numerator" in role and "denominator" in role
+            names = [_role_of(word) or word for word in re.findall(r"\w+", line.lower())]
+            tells = set(names) >= {"numerator", "denominator"} or set(names) >= set(SECTION_COLUMNS)
+            role = " ".join(["columns", *names]) * tells
             continue
         if common := _COMMON_FACTOR.search(line):
             factor, line = float(common[1]), line[common.end() :]
@@ -86,13 +93,13 @@ def _has_decimal_commas(lines: list[str]) -> bool:
     if not any("," in word for word in words) or any("[" in line for line in lines):
         return False
     starts = [row[0].partition(",")[0] for row in rows]
-    is_indexed = all(len(row) == 1 for row in rows) and _counts(starts)
+    is_indexed = all(len(row) == 1 for row in rows) and counts(starts)
     return not is_indexed and all(
         _WITH_A_COMMA.fullmatch(word) or not set(word) & set(",.") for word in words
     )
 
 
-def _counts(column: list[str] | list[float]) -> bool:
+def counts(column: list[str] | list[float]) -> bool:
     """Whether it numbers its rows, from 0 or from 1."""
     texts = [f"{item:g}" if isinstance(item, float) else item for item in column]
     return len(texts) > 2 and any(
@@ -107,6 +114,6 @@ def flat(rows: list[Row]) -> list[float]:
 def without_an_index(rows: list[Row]) -> list[Row]:
     """A spreadsheet often numbers its rows in the first column."""
     is_indexed = {len(row.numbers) for row in rows} in ({2}, {SECTION_LENGTH + 1})
-    if is_indexed and _counts([row.numbers[0] for row in rows]):
+    if is_indexed and counts([row.numbers[0] for row in rows]):
         return [row._replace(numbers=row.numbers[1:]) for row in rows]
     return rows

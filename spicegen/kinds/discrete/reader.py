@@ -14,8 +14,10 @@ from spicegen.expr.polynomial import exact
 from spicegen.kinds.discrete import factors
 from spicegen.kinds.discrete.body import Clocking, Discrete
 from spicegen.kinds.discrete.coefficients import (
+    SECTION_COLUMNS,
     SECTION_LENGTH,
     Row,
+    counts,
     flat,
     numbers_by_role,
     without_an_index,
@@ -187,13 +189,20 @@ def _from_file(path: Path) -> tuple[str, list[Ratio]]:
     with located(whole):
         if role.startswith("columns"):
             columns = dict(zip(role.split()[1:][::-1], zip(*(row.numbers[::-1] for row in rows))))
-            if len(widths) == 1 and len(columns) > 1:
+            if len(widths) == 1 and set(columns) >= set(SECTION_COLUMNS):
+                ordered = zip(*(columns[name] for name in SECTION_COLUMNS))
+                return _from_sections(list(zip(ordered, (row.where for row in rows))), gains)
+            if len(widths) == 1 and set(columns) >= {"numerator", "denominator"}:
                 return _from_sides(columns["numerator"], columns["denominator"])
         elif set(found) <= {"numerator", "denominator"}:
             top, bottom = (flat(found[side]) if side in found else [1.0] for side in _FORMS[1])
             return _from_sides([math.prod(gains) * value for value in top], bottom)
         elif len(found) == 1 and _are_sections(rows, text):
             return _from_sections(rows, gains)
+        elif widths == {1} and counts(flat(rows)):
+            raise Problem(
+                "these numbers only count the rows", "if they are taps, put b = before them"
+            )
         elif len(found) == 1 and (widths == {1} or len(rows) == 1 or _is_one_list(text)):
             return _from_sides([math.prod(gains) * value for value in flat(rows)], [1.0])
     raise Problem(

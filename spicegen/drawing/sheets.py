@@ -1,6 +1,9 @@
 """A board as a sheet for KiCad or LTspice, with the files that it needs beside it."""
 
+import os
+import re
 import uuid
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -43,7 +46,8 @@ def sheet_files(model: Model, editor: str, path: Path, footprints: Mapping[str, 
     """For a model of real parts, whose sheet is to lie at this path."""
     board = model.body.board()
     assert board
-    page, library = page_for(model, board, EDITORS[editor]), path.with_suffix(".models.lib")
+    library = path.with_name(f"{_in_ascii(path.stem)}.models.lib")
+    page = page_for(model, board, EDITORS[editor])
     canvas, beside, project = page.canvas, {}, {}
     stops = [(label.x, label.y) for label in canvas.net_names] + [tie.at for tie in canvas.ties]
     values = {
@@ -67,6 +71,13 @@ def sheet_files(model: Model, editor: str, path: Path, footprints: Mapping[str, 
         settings = {"needs_pspice_mode": bool(model.vendor and model.vendor.needs_pspice_mode)}
         project[path.with_suffix(".kicad_pro")] = render("sheets", "kicad_project", settings)
     return SheetFiles(render("sheets", editor, values), beside, project)
+
+
+def _in_ascii(name: str) -> str:
+    """LTspice may read a sheet in any code page. The checksum keeps different names apart."""
+    if name.isascii():
+        return name
+    return re.sub(r"[^ -~]+", "_", name) + f".{zlib.crc32(os.fsencode(name)):08x}"
 
 
 def _for_kicad(page: Page, footprints: Mapping[str, str]) -> dict[str, object]:

@@ -209,6 +209,15 @@ def test_a_description_stays_text(folder):
     assert "U1" in kicad_netlist("a.kicad_sch")
 
 
+def test_sheets_named_in_other_scripts_each_find_their_own_library(folder):
+    found = set()
+    for name in ("фильтр", "сигнал"):
+        (folder / f"{name}.yaml").write_text(spec_of(with_active(LOWPASS)))
+        assert run("schematic", f"{name}.yaml", "--format", "ltspice").exit_code == 0
+        found |= set(re.findall(r'include "(.*)"', Path(f"{name}.dut.asc").read_text("ascii")))
+    assert len(found) == 2 and all(Path(name).is_file() for name in found)
+
+
 def test_the_same_bytes_and_unique_identifiers(folder):
     first = write(FOR_KICAD[0], "kicad").read_text()
     assert write(FOR_KICAD[0], "kicad", "--force").read_text() == first

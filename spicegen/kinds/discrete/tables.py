@@ -6,6 +6,7 @@ from itertools import zip_longest
 
 from spicegen.kinds.discrete.sections import Ratio
 from spicegen.model.tabular import Cell, Table
+from spicegen.numerics.coefficients import multiplied
 
 # Enough to give the same numbers when they are read back.
 _DIGITS = 15
@@ -19,6 +20,8 @@ def sections_tables(
     rows: list[Sequence[Cell]] = []
     are_biquads = all(len(side) <= 3 for branch in found for pair in branch for side in pair)
     for index, branch in enumerate(found, 1):
+        if not are_biquads and all(len(bottom) == 1 for _, bottom in branch):
+            branch = [[list(multiplied(top for top, _ in branch)), [1.0]]]
         for number, pair in enumerate(branch, 1):
             place = index if len(found) > 1 else None, number
             if are_biquads:

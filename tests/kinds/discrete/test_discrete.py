@@ -116,6 +116,11 @@ def test_sections_stay_sections():
     assert sos_of(f"{HEAD}sos: {SOS.tolist()}") == pytest.approx(SOS, rel=1e-14)
 
 
+def test_the_table_of_a_cic_has_its_taps():
+    taps = [row["numerator"] for row in table(HEAD + CIC, "sections")]
+    assert taps == pytest.approx(np.convolve(np.convolve(*np.ones((2, 12))), np.ones(12)) / 12**3)
+
+
 def test_a_mask_is_met_after_warping_with_the_least_order():
     keys = "type: lowpass, response: chebyshev, passband: 15k, stopband: 18k, ripple: 1, attenuation: 50"
     sos = sos_of(keys + ", discrete: {clock: 48k}")

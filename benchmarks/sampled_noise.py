@@ -15,7 +15,9 @@ sys.path.append(str(Path(__file__).parent.parent / "tests"))
 from switched import CIRCUITS, density_of, error_of_an_rms, noise_of  # noqa: E402
 
 # A run is good to 2% once two standard deviations are. It is made in pieces, to save memory.
-ERROR, PIECE, WARM_UP = 0.01, 2000, 20
+ERROR, PIECE, WARM_UP = 0.01, 500, 10
+# Values of noise in a period. With 250, a run reads over 2% low however long it is.
+DRAWS = 1000
 LARGE = (
     "type: lowpass, response: elliptic, order: 18, cutoff: 5k, ripple: 0.5, attenuation: 80, "
     "sc: {clock: 500k, gm: 5m, switch_resistance: 200}"
@@ -34,7 +36,7 @@ def against_transients(spec: Path) -> bool:
     for name, circuit in CIRCUITS.items():
         pieces = math.ceil((error_of_an_rms(*density_of(circuit.keys), PIECE) / ERROR) ** 2)
         start = time.perf_counter()
-        runs = [circuit.samples(PIECE + WARM_UP, seed=k + 1)[WARM_UP:] for k in range(pieces)]
+        runs = [circuit.samples(PIECE + WARM_UP, draws=DRAWS)[WARM_UP:] for _ in range(pieces)]
         seconds, rms = time.perf_counter() - start, np.mean(np.square(runs)) ** 0.5
         wanted, own = noise_of(circuit.keys)["rms"], cost(circuit.keys, spec)[0]
         print(f"{name}: {wanted:.4g} V in {own:.2f} s; {pieces * PIECE} periods give", end=" ")

@@ -1,6 +1,7 @@
 """Switched circuits as plain ngspice decks, written here and not by spicegen, also with noise."""
 
 import json
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,8 @@ from support import ngspice, run, spec_of
 
 KT = 1.380649e-23 * 300.15
 PERIOD = 1e-6
-# The clocks' edges, and the noise sources' time step, in periods.
-_EDGE, _NOISE_STEP = 1e-4, 1 / 250
+# The clocks' edges, in periods.
+_EDGE = 1e-4
 _INTEGRATOR = (
     "Cs a b 500f / Cf x out 1p / Cd c d 400f / CL out 0 2p / S1 in a 1 / S2 b 0 1 / S3 a 0 2 / "
     "S4 b x 2 / S5 c 0 1 / S6 d 0 1 / S7 c out 2 / S8 d x 2 / G1 out 0 x 0 %s 1.5"
@@ -29,8 +30,7 @@ class Switched(NamedTuple):
         clock = f"clock: {1 / PERIOD}, phases: {list(self.shares)}"
         return f'type: sc, {clock}, switch_resistance: {self.ohms}, circuit: "{circuit}"'
 
-    def deck(self, drive, seed):
-        """It has noise if it has a seed."""
+    def deck(self, drive, noise_step):
         starts = np.cumsum([0, *self.shares])
         text = f"Vin in 0 {drive}\n.model closed SW(VT=0.5 VH=0 RON={self.ohms} ROFF=1e13)\n"
         for k, (start, share) in enumerate(zip(starts, self.shares), 1):
@@ -38,8 +38,9 @@ class Switched(NamedTuple):
             text += f"Vk{k} k{k} 0 PULSE(0 1 {' '.join(map(str, times))})\n"
 
         def white(density):
-            step = _NOISE_STEP * PERIOD
-            return f"DC 0 TRNOISE({(density / 2 / step) ** 0.5} {step} 0 0)" if seed else "DC 0"
+            if not noise_step:
+                return "DC 0"
+            return f"DC 0 TRNOISE({(density / 2 / noise_step) ** 0.5} {noise_step} 0 0)"
 
         for line in self.lines.split(" / "):
             name, a, b, *rest = line.split()
@@ -53,13 +54,54 @@ class Switched(NamedTuple):
                 text += f"I{name} {a} {b} {white(4 * KT * float(rest[2]) * float(rest[3]))}\n"
             else:
                 text += f"{line}\n"
-        return text + f".options rshunt=1e13 cshunt=1e-18 chgtol=1e-18 seed={seed or 1}\n"
+        return text + ".options rshunt=1e13 cshunt=1e-18 chgtol=1e-18\n"
 
-    def samples(self, count, drive="DC 0", seed=0):
-        step = _NOISE_STEP * PERIOD
-        plot = ngspice(self.deck(drive, seed), f"tran {step} {(count + 0.1) * PERIOD} 0 {step} uic")
+    def samples(self, count, drive="DC 0", draws=0):
+        """With `draws` values of noise in each period, for which ngspice 39 takes no seed.
+
+        It joins them by straight lines. That costs the fastest circuit here 1.3% of its RMS
+        at 500 draws, and half of that at 1,000.
+        """
+        step = PERIOD / (draws or 250)
+        deck = self.deck(drive, draws and step)
+        plot = ngspice(deck, f"tran {step} {(count + 0.1) * PERIOD} 0 {step} uic")
         moments = (np.arange(1, count + 1) - 2 * _EDGE) * PERIOD
         return np.interp(moments, plot["time"].real, plot["out"].real)
+
+    def noise_powers(self, steps=100_000, periods=25):
+        """Each element's V² in a sample, by backward Euler: the sum of its squared responses."""
+        rows = [line.split() for line in self.lines.split(" / ")]
+        nodes = sorted({node for row in rows for node in row[1:3]} - {"0", "in"})
+
+        def across(a, b):
+            return np.array([float(node == a) - (node == b) for node in nodes])
+
+        step, phases = PERIOD / steps, []
+        for phase, share in enumerate(self.shares, 1):
+            farads, siemens, sources = 1e-19 * np.eye(len(nodes)), 0, {}
+            for name, a, b, *rest in rows:
+                pins = across(a, b)
+                if name[0] == "C":
+                    value = float(rest[0].replace("f", "e-15").replace("p", "e-12"))
+                    farads = farads + np.outer(pins, pins) * value
+                elif name[0] == "G":
+                    siemens = siemens + np.outer(pins, across(*rest[:2])) * float(rest[2])
+                    sources[name] = pins * (2 * KT * float(rest[2]) * float(rest[3])) ** 0.5
+                elif str(phase) in rest[0].split(","):
+                    siemens = siemens + np.outer(pins, pins) / self.ohms
+                    sources[name] = pins * (2 * KT / self.ohms) ** 0.5
+            solve = np.linalg.inv(farads + step * siemens)
+            moves = [np.eye(len(nodes))]
+            for _ in range(round(share * steps)):
+                moves.append(moves[-1] @ solve @ farads)
+            phases.append((moves[-1], np.array(moves[:-1]) @ solve, sources))
+
+        sample, powers = across("out", "0"), Counter()
+        for whole, responses, sources in phases[::-1] * periods:
+            seen = sample @ responses
+            powers.update({name: step * np.sum((seen @ i) ** 2) for name, i in sources.items()})
+            sample = sample @ whole
+        return powers
 
 
 CIRCUITS = {

@@ -46,10 +46,18 @@ def test_trapped_charge_adds_nothing():
 
 
 @pytest.mark.parametrize("name", CIRCUITS)
+def test_small_time_steps_give_the_same_total_and_shares(name):
+    powers, found = CIRCUITS[name].noise_powers(), noise_of(CIRCUITS[name].keys)
+    assert found["rms"] == pytest.approx(powers.total() ** 0.5, rel=3e-4)
+    shares = {element: power / powers.total() for element, power in powers.items()}
+    assert found["shares"] == pytest.approx(shares, abs=3e-4)
+
+
+@pytest.mark.parametrize("name", CIRCUITS)
 def test_a_transient_with_noise_sources_agrees(name):
     """Filtered so that its samples are nearly independent, which makes the most of a short run."""
     circuit, count, memory = CIRCUITS[name], 1200, 0.7
-    samples = circuit.samples(count + 20, seed=1)[20:]
+    samples = circuit.samples(count + 20, draws=500)[20:]
     f, density = density_of(circuit.keys)
     assert integrate.trapezoid(density, f) ** 0.5 == pytest.approx(
         noise_of(circuit.keys)["rms"], rel=2e-3

@@ -217,6 +217,13 @@ EXAMPLES = {
     "differential_driver": Example(
         lambda s: 1 / np.polyval([1, 2, 2, 1], s / TAU / 1e5), 0.01, "stock parts", dc=1.0
     ),
+    "cic": Example(lambda s: np.polyval(np.ones(16) / 16, np.exp(-s / 1e6)) ** 3),
+    "digital_lowpass": Example(
+        lambda s: signal.sosfreqz(signal.butter(4, 8e3, fs=96e3, output="sos"), s.imag / 96e3)[1]
+    ),
+    "real_integrator": Example(
+        lambda s: 0.25 / (1.125 * np.exp(s / 1e6) - 1), 0.02, "it does not quite settle"
+    ),
     "hum_notch": Example(
         lambda s: (s * s + 1e4 * np.pi**2) / (s * s + 10 * np.pi * s + 1e4 * np.pi**2)
     ),

@@ -75,6 +75,8 @@ def check_commands_with_the_core_alone(folder):
         "table specs/biquad_examples.yaml": None,
         "verify specs/lc_examples.yaml -t pspice": None,
         "yield specs/active_examples.yaml --runs 10": None,
+        "noise specs/active_examples.yaml": None,
+        "noise specs/sc_examples.yaml": "sc",
         "convert specs/models/antialias.pspice.lib -o out/converted.lib": None,
         "schematic specs/active_examples.yaml": None,
         "symbols specs/antialias.yaml": None,

@@ -20,7 +20,7 @@ from spicegen.model.requirements import SLACK_DB
 from spicegen.parts.goal import decibels_of
 from spicegen.parts.monte_carlo import envelope
 from spicegen.report import impedance_panels, port_panels
-from spicegen.report.axes import frequency_axis
+from spicegen.report.axes import frequency_axis, label_log_axis
 from spicegen.report.curves import Chart, Curve
 from spicegen.report.noise import density_of, total_of
 
@@ -248,6 +248,7 @@ def _noise(axes: Axes, chart: Chart) -> None:
     density = density_of(chart.model, chart.frequencies)
     axes.semilogy(chart.frequencies, np.maximum(density, density.max() * 1e-6 or 1e-30), color="C0")
     frequency_axis(axes, chart.frequencies, chart.is_linear)
+    label_log_axis(axes.yaxis, *axes.get_ylim())
     axes.set_ylabel("Noise (V/\N{SQUARE ROOT}Hz)")
     # An integrator has a density, but no total.
     with suppress(Problem):

@@ -38,6 +38,8 @@ class Traits(NamedTuple):
     # H(s) before `gain`, if its stages are made from nothing but that and an order of Pade's.
     expression: Value | None = None
     pade: int = 0
+    # The one frequency that it is specified by, in Hz, if it has one.
+    frequency: Value = 0.0
     # Its pins, if its stage wires them itself in place of a buffered input and output.
     terminals: Terminals | None = None
     # What is left of `gain` for the output, if the model has built the rest into its parts.

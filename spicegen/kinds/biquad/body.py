@@ -12,7 +12,7 @@ from spicegen.kinds.biquad.keys import BOOSTED
 from spicegen.kinds.laplace.tables import coefficients_table, expression_tables
 from spicegen.model import ideal
 from spicegen.model.features import Features
-from spicegen.model.protocol import Body, Model, Values
+from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Table
@@ -28,6 +28,10 @@ class Biquad(Body):
     q: Value
     boost: Value
     written: Mapping[str, str]
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(frequency=self.frequency)
 
     def summary(self) -> str:
         def shown(key: str, value: Value, form: Callable[[float], str]) -> str:

@@ -12,7 +12,6 @@ from spicegen.expr.definitions import Definitions
 from spicegen.expr.nodes import Value, call, number, power
 from spicegen.filters.section import Section
 from spicegen.filters.warping import check_clock, least_after_warping, prewarped
-from spicegen.kinds.biquad.body import Biquad
 from spicegen.kinds.discrete.body import Clocking, Sampled
 from spicegen.kinds.discrete.sections import Ratio
 from spicegen.kinds.discrete.tables import roots_table, sections_tables
@@ -142,8 +141,8 @@ def read_bilinear(fields: Fields, context: Context) -> Reading:
     else:
         reading, warping = kinds.TYPES[fields["type"]].load().read(fields, context), "not prewarped"
         analog = asked = reading.body
-        if isinstance(asked, Biquad) and not keeps:
-            keeps, warping = asked.frequency, "prewarped at its frequency"
+        if asked.traits.frequency != 0 and not keeps:
+            keeps, warping = asked.traits.frequency, "prewarped at its frequency"
     if "prewarp" in own:
         warping = f"prewarped at {hertz(keeps)}"
     definitions = Definitions(reading.parameters)

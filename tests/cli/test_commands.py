@@ -134,7 +134,9 @@ def test_the_same_bytes_under_any_locale_seed_and_folder(folder):
     settings = {"LC_ALL": "tr_TR.ISO-8859-9", "PYTHONHASHSEED": "77", "PYTHONUTF8": "0"}
     assert spawn("build", *SPECS.glob("*.yaml"), env=os.environ | settings).returncode == 0
     committed = {path.name: path.read_text().encode() for path in (SPECS / "models").glob("*.lib")}
-    assert snapshot(folder) == committed
+    # The last digits of a circuit that settles rest on the processor, so it is built here too.
+    assert spawn("build", SPECS / "sampled_examples.yaml", "-d", "usual").returncode == 0
+    assert snapshot(folder) == committed | snapshot(folder / "usual")
 
 
 def test_make_builds_once_and_then_only_what_changed(folder):

@@ -136,7 +136,11 @@ def test_the_same_bytes_under_any_locale_seed_and_folder(folder):
     committed = {path.name: path.read_text().encode() for path in (SPECS / "models").glob("*.lib")}
     # The last digits of a circuit that settles rest on the processor, so it is built here too.
     assert spawn("build", SPECS / "sampled_examples.yaml", "-d", "usual").returncode == 0
-    assert snapshot(folder) == committed | snapshot(folder / "usual")
+    usual = snapshot(folder / "usual")
+    assert snapshot(folder) == committed | usual
+    for name, text in usual.items():
+        exact = text[: text.index(b"* real_integrator:")]
+        assert committed[name].startswith(exact), name
 
 
 def test_make_builds_once_and_then_only_what_changed(folder):

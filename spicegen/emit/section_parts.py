@@ -3,6 +3,7 @@
 import math
 
 from spicegen.base.units import hertz
+from spicegen.emit.live_section import add_live, scales_with_instance
 from spicegen.emit.sheet import Bare, Sheet, Signal
 from spicegen.expr.nodes import Expr, S, Value, names_in, power
 from spicegen.filters.section import Section
@@ -30,6 +31,11 @@ def add_plain(sheet: Sheet, section: Section, source: str) -> Signal:
     Every node but the top one is a 1 S integrator of the node above, and the top node's currents
     balance the denominator. So a numerator of any degree is a weighted sum of nodes.
     """
+    if not section.is_proper:
+        sheet.uses.add("differentiator")
+    if scales_with_instance(section):
+        output = add_live(sheet, section, source)
+        return _bypassed(sheet, section, [output], source, f"{output.node}_out")
     name, order = sheet.new_name("s"), section.order
     count = max(order, len(section.numerator))
     suffixes = _NODE_SUFFIXES.get(order, ()) if section.is_proper else ()
@@ -52,8 +58,6 @@ def add_plain(sheet: Sheet, section: Section, source: str) -> Signal:
         feedback=[(node, c) for node, c in zip(nodes, section.denominator) if c != 0],
         integrators=integrators[::-1],
     )
-    if not section.is_proper:
-        sheet.uses.add("differentiator")
     return _bypassed(sheet, section, taps, source, name)
 
 

@@ -137,6 +137,9 @@ def _stage(group: _Group, leak: float, definitions: Definitions) -> tuple[Stage,
     )
     if not group.integrators:
         return _section(top, bottom, group.corner, definitions)
+    if not isinstance(bottom[0], Fraction):
+        # The branches' weights would be divided by a value that an instance may set to 0.
+        return _section(top, (ZERO,) * group.integrators + bottom, group.corner, definitions)
     title = f"integrator, which leaks at {leak:g} rad/s so that a bias point exists"
     integrator = Section(1.0, (1.0,), (leak, 1.0), title, is_regular=False)
     branches: list[Stage] = []

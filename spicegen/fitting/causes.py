@@ -71,6 +71,9 @@ def cause_of_a_poor_fit(samples: Samples, known_delay: float, most_poles: int) -
     frequency, sizes = samples.frequency[rows], np.abs(samples.data[rows])
     if len(frequency) < _FEWEST_TELLING_ROWS or not sizes.all():
         return None
+    if not samples.is_measured:
+        cause = echo(frequency, sizes, most_poles) or _leading_phase(samples, known_delay)
+        return cause or Problem("it is unstable, or needs more poles", "narrow the band")
     if not samples.noise_floor and (floor := noise_floor(sizes)):
         return Problem(
             f"the rows sink into a noise floor at {decibels(floor):.0f} dB",
@@ -98,8 +101,17 @@ def _leading_phase(samples: Samples, known_delay: float) -> Problem | None:
     phase = samples.phase[usable] - omegas * known_delay
     lag = np.median(neighbours(minimum_phase(np.log(omegas), np.log(sizes)) - phase), axis=-1)
     lead = float((np.maximum.accumulate(lag) - lag).max())
+    if np.ptp(lag) < _CLEAR_LEAD:
+        # A steady lead. Half a turn is only a sign.
+        lead = max(lead, -math.remainder(float(np.median(lag)), math.pi))
     if lead < _CLEAR_LEAD:
         return None
+    if not samples.is_measured:
+        return Problem(
+            f"it is not causal: its phase leads by {math.degrees(lead):.0f} degrees on what its "
+            "magnitude allows",
+            "write it in s alone, such as sqrt(s) in place of sqrt(abs(s))",
+        )
     return Problem(
         f"the phase is not causal: it gains {math.degrees(lead):.0f} degrees on what the "
         "magnitudes allow, as in a measurement without a timing reference",

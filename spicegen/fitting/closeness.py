@@ -78,10 +78,11 @@ def check_closeness(
     raise Problem(message, "check the columns' units, or narrow fit's band to the clean data")
 
 
-def noise_caveat(order: int, worst: float, rms: float) -> Problem:
+def noise_caveat(order: int, worst: float, rms: float, is_measured: bool = True) -> Problem:
     """The warning for a fit that stopped short of its aim."""
+    cause = "the data are too noisy or coarse for" if is_measured else "no stable fit is within"
     return Problem(
-        f"the data are too noisy or coarse for {percent(AIM)}: the fit stops at order {order}, "
+        f"{cause} {percent(AIM)}: the fit stops at order {order}, "
         f"with an error of at most {percent(worst)}, and {percent(rms)} RMS",
         "state a tolerance to accept or to demand a figure",
     )

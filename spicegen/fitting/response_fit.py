@@ -10,7 +10,7 @@ import numpy as np
 
 from spicegen.base import limits, progress
 from spicegen.base.errors import Problem
-from spicegen.base.units import decibels, percent, to_digits
+from spicegen.base.units import decibels, hertz, percent, to_digits
 from spicegen.expr.nodes import Value
 from spicegen.filters.section import Section
 from spicegen.fitting.candidates import OVER_THE_CEILING, Target
@@ -24,6 +24,8 @@ from spicegen.numerics.noise import noise_floor
 
 # So few rows are no measurement: the straight lines between them are what was meant.
 _ROWS_OF_A_SKETCH = 5
+# An expression has no noise that could excuse so large a worst error.
+_GROSS_ERROR = 0.5
 
 
 class Fit(NamedTuple):
@@ -52,7 +54,14 @@ class Fit(NamedTuple):
 @lru_cache(maxsize=256)
 def fit_expression(expression: Value, band: tuple[float, float], tolerance: float | None) -> Fit:
     """A fit over the band, in Hz. A tolerance is a demand; without one, it aims for 1%."""
-    return _fit(expression_samples(expression, band), tolerance, limits.FIT_ORDER, 0.0)
+    fit = _fit(expression_samples(expression, band), tolerance, limits.FIT_ORDER, 0.0)
+    if not tolerance and fit.error > _GROSS_ERROR:
+        raise Problem(
+            f"no stable fit follows it from {hertz(band[0])} to {hertz(band[1])}: the best, of "
+            f"order {fit.order}, is off by {percent(fit.error)}",
+            "narrow the band; a ratio of polynomials in exp(-s*T) is exact as type: discrete",
+        )
+    return fit
 
 
 @lru_cache(maxsize=256)
@@ -96,7 +105,9 @@ def _fit(samples: Samples, demand: float | None, most: int, known_delay: float) 
     check_closeness(band, demand, found.order, found.strain, found.rms, cause)
     found = target.shortened(found)
     worst, rms = rounded_up(found.worst), rounded_up(found.rms)
-    caveat = noise_caveat(found.order, worst, rms) if found.worst > tolerance else None
+    caveat = None
+    if found.worst > tolerance:
+        caveat = noise_caveat(found.order, worst, rms, samples.is_measured)
     if found.overshoot > OVER_THE_CEILING:
         caveat = Problem(
             f"the fit's gain reaches {found.overshoot:.2g} times what the data suggest, outside "

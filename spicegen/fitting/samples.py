@@ -42,6 +42,7 @@ class Samples:
     dc: float | None
     # The level of the rows that are nothing but noise.
     noise_floor: float = 0.0
+    is_measured: bool = True
 
     def __post_init__(self) -> None:
         if not np.isfinite(self.data).all() or not 1e-100 < np.abs(self.data).max() < 1e100:
@@ -120,7 +121,8 @@ def expression_samples(expression: Value, band: tuple[float, float]) -> Samples:
         frequency = sampled
     phase = np.unwrap(np.angle(data)).astype(np.float64)
     everywhere = np.ones(len(data), dtype=bool)
-    return Samples(frequency, data, phase, np.zeros(len(data)), everywhere, dc_limit(expression))
+    slack, dc_gain = np.zeros(len(data)), dc_limit(expression)
+    return Samples(frequency, data, phase, slack, everywhere, dc_gain, is_measured=False)
 
 
 def table_samples(table: FrequencyTable, band: tuple[float, float] | None) -> Samples:

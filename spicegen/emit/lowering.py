@@ -165,7 +165,7 @@ def add_delay(sheet: Sheet, delay: Delay, source: str) -> Signal:
     return lower(sheet, series(*sections), Signal(source))
 
 
-def _line(sheet: Sheet, time: Value, source: str, scales: Sequence[str] = ()) -> Signal:
+def _line(sheet: Sheet, time: Value, source: str, scales: Sequence[str | Value] = ()) -> Signal:
     name = sheet.new_name("s")
     sheet.add("line", name=name, source=source, time=time, scales=scales)
     return Signal(name)
@@ -174,10 +174,18 @@ def _line(sheet: Sheet, time: Value, source: str, scales: Sequence[str] = ()) ->
 def _quiet_line(sheet: Sheet, time: Value, source: str) -> Signal:
     """One that sets no breakpoints. A pulse then bounds the time step in its place."""
     seconds = sheet.definitions.default(time)
-    power = math.floor(math.log10(_LINE_SECONDS * seconds))
+    is_live = isinstance(time, Expr)
     if seconds < sheet.pace:
-        sheet.pace, step = seconds, to_digits(_PACE * seconds, 3)
-        sheet.add("pacer", name=sheet.new_name("pace"), step=step, period=to_digits(4 * step, 6))
+        sheet.pace = seconds
+        step: Value = _PACE * time
+        period: Value = 4 * step
+        if not is_live:
+            step = to_digits(_PACE * seconds, 3)
+            period = to_digits(4 * step, 6)
+        sheet.add("pacer", name=sheet.new_name("pace"), step=step, period=period)
+    if is_live:
+        return _line(sheet, time, source, [_LINE_SECONDS * time, 1 / _LINE_SECONDS / time])
+    power = math.floor(math.log10(_LINE_SECONDS * seconds))
     return _line(sheet, time, source, [f"1e{power}", f"1e{-power}"])
 
 
@@ -249,7 +257,7 @@ def _declare_fit(sheet: Sheet, fit: Fit) -> None:
 
 def _fitted(sheet: Sheet, fit: Fit, pade: int | None, source: str) -> Signal:
     _declare_fit(sheet, fit)
-    constant = [Gain(fit.constant)] if fit.constant else []
+    constant = [Gain(fit.constant)] if fit.constant or not fit.sections else []
     node = lower(sheet, Parallel((*fit.sections, *constant)), Signal(source)).node
     if not fit.delay:
         return Signal(node)

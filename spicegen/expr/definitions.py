@@ -1,6 +1,7 @@
 """Named intermediate values, which become a subcircuit's internal parameters."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 
 from spicegen.expr.nodes import Expr, Value, name, number, substitute
 
@@ -19,6 +20,10 @@ class Definitions:
         self._defaults = {key.lower(): value for key, value in defaults.items()}
         self._taken = set(self._defaults)
         self._inlined: dict[str, Value] = {}
+
+    def copy(self) -> "Definitions":
+        """For a trial, whose names must not reach the netlist."""
+        return deepcopy(self)
 
     def define(self, label: str, value: Value) -> Value:
         """A name for the value. A number stays a number unless `name_numbers` is set."""

@@ -5,6 +5,7 @@ from itertools import pairwise, zip_longest
 
 from spicegen.emit.lowering import add_delay, is_exact, lower
 from spicegen.emit.sheet import Drawing, Sheet, Signal
+from spicegen.expr.nodes import Value, names_in
 from spicegen.kinds.discrete.sections import Ratio
 from spicegen.model.subcircuit.stages import LOSS_AT_DC, Delay
 
@@ -21,7 +22,7 @@ class ClockedSection(Drawing):
     """`pade` forces that approximant on the delays."""
 
     section: Ratio
-    period: float
+    period: Value
     pade: int | None
 
     def add_to(self, sheet: Sheet, source: str) -> Signal:
@@ -43,7 +44,10 @@ class ClockedSection(Drawing):
             and abs(sum(defaults)) < _SLOW * abs(defaults[0])
         ):
             return self._by_differences(sheet, source, name)
-        fed_back = lower(sheet, LOSS_AT_DC, Signal(name)).node if integrates else name
+        fed_back = name
+        # An instance's parameters may put a pole at DC too.
+        if integrates or any(map(names_in, bottom[1:])):
+            fed_back = lower(sheet, LOSS_AT_DC, Signal(name)).node
         later: list[Signal] = []
         for (lag, b, a), (next_lag, _, _) in pairwise([*reversed(taps), (0, 0.0, 0.0)]):
             terms = [

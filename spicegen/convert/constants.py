@@ -1,16 +1,50 @@
 """The numbers that a fit or a design needs, from a library's parameters."""
 
 from spicegen.base.errors import Problem
-from spicegen.expr.nodes import names_in
+from spicegen.expr.nodes import Value, names_in, substitute
 from spicegen.netlist.scope import Scope, Values
 
+# LTspice's own constants, which ngspice lacks.
+_LTSPICE_CONSTANTS = {
+    "boltz": 1.38062e-23,
+    "echarge": 1.6021765e-19,
+    "planck": 6.62620e-34,
+    "kelvin": -273.15,
+}
 
-def default_of(name: str, values: Values) -> float:
-    """Only scaling depends on it, so a parameter from another file may count as 1."""
+
+def with_constants(value: Value, values: Values) -> Value:
+    """With a number for each constant of LTspice's that the file does not define itself."""
+    return substitute(value, {k: v for k, v in _LTSPICE_CONSTANTS.items() if k not in values})
+
+
+def default_of(name: str, values: Values) -> float | None:
+    """None if this file does not tell. Raises for a parameter that is a function of s."""
+    if holder := _holder_of_s(name, values.scope):
+        raise Problem(
+            f"the parameter {holder} holds s, and in ngspice a parameter is a number",
+            "write its expression into the source, and remove the parameter",
+        )
     try:
         return values[name]
     except (KeyError, Problem, ArithmeticError):
-        return 1.0
+        return None
+
+
+def _holder_of_s(name: str, scope: Scope) -> str | None:
+    pending, seen = [(name, scope)], set()
+    while pending:
+        name, scope = pending.pop()
+        if (owner := scope.owner(name)) and (name, owner) not in seen:
+            seen.add((name, owner))
+            try:
+                used = names_in(owner.parse(owner.texts[name]))
+            except Problem:
+                continue
+            if "s" in used and not owner.owner("s"):
+                return name
+            pending += [(other, owner) for other in sorted(used)]
+    return None
 
 
 def constant(name: str, values: Values) -> float:

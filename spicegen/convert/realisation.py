@@ -1,22 +1,27 @@
 """The response of a LAPLACE, FREQ or CHEBYSHEV source, as plain elements."""
 
+import math
 import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from spicegen.base.errors import Location, Problem, located
+from spicegen.base.errors import Problem
 from spicegen.base.units import hertz, percent
 from spicegen.convert.bodies import chebyshev_of, table_of
-from spicegen.convert.constants import constant, default_of, overridable
+from spicegen.convert.constants import constant, default_of, overridable, with_constants
 from spicegen.convert.controls import varies
+from spicegen.convert.recursions import clock_of, exact_stage, has_unstable_block
 from spicegen.emit.dialects import DIALECTS
 from spicegen.emit.lowering import lower
 from spicegen.emit.printing import SheetPrinter
 from spicegen.emit.sheet import Sheet, Signal
+from spicegen.expr.dc_limit import dc_limit, value_at
 from spicegen.expr.definitions import Definitions
+from spicegen.expr.evaluate import function_of_s
 from spicegen.expr.nodes import FUNCTIONS, Expr, S, Value, call, names_in, substitute
 from spicegen.filters.bands import fixed_paths
 from spicegen.filters.definition import Filter
+from spicegen.filters.section import Section
 from spicegen.kinds.laplace.expansion import expression_stage
 from spicegen.model.subcircuit.stability import poles_of
 from spicegen.model.subcircuit.stages import (
@@ -25,6 +30,9 @@ from spicegen.model.subcircuit.stages import (
     Gain,
     Measured,
     NonRational,
+    Parallel,
+    Series,
+    Stage,
     leaves,
     series,
 )
@@ -34,6 +42,9 @@ from spicegen.netlist.sources import Source
 # Stand for the names in cached text, since a library repeats a few responses many times.
 PREFIX, INPUT = "\x01", "\x02"
 DIGITS = 15
+# An added integrator has this share of the response at the band's start, and this many times it
+# at DC.
+_INTEGRATOR_SHARE, _DC_EXCESS = 1e-5, 1e6
 
 
 class Realisation(NamedTuple):
@@ -46,6 +57,7 @@ class Realisation(NamedTuple):
     detail: str
     # In Hz, of a fit.
     band: tuple[float, float] | None = None
+    is_clocked: bool = False
 
 
 class Task(NamedTuple):
@@ -55,13 +67,14 @@ class Task(NamedTuple):
     expression: Value
     defaults: tuple[tuple[str, float], ...]
     fit: FitRequest
+    # If not, some of the defaults only stand in for values that the file does not give.
+    are_defaults_known: bool
 
 
 class Plan(NamedTuple):
-    """`done` is None while a fit is still to be made. `remarks` belong in the report."""
+    """`remarks` belong in the report."""
 
     task: Task
-    done: Realisation | None
     remarks: list[str]
 
 
@@ -71,7 +84,7 @@ def plan(source: Source, values: Values, fit: FitRequest) -> Plan:
     core: Measured | Filter | None = None
     remarks = []
     if source.kind == "laplace":
-        expression = values.scope.parse(source.body)
+        expression = with_constants(values.scope.parse(source.body), values)
         _refuse_unknown_functions(expression, source.body)
     elif source.kind == "freq":
         table, delay = table_of(source.body, values, fixed)
@@ -85,27 +98,36 @@ def plan(source: Source, values: Values, fit: FitRequest) -> Plan:
         core, expression = chebyshev_of(source.body, values, fixed), 1.0
     if varies(expression):
         raise Problem("the response depends on the circuit or on time", "rewrite it by hand")
-    names = sorted(names_in(expression) - {"s"})
-    task = Task(core, expression, tuple((name, default_of(name, values)) for name in names), fit)
-    while isinstance(found := _realise(task, may_fit=False), list):
+    task = _task(core, expression, values, fit)
+    while live := _parameters_in_fits(task):
         # A constant exponent may be all that keeps the response from being rational.
-        constants = [name for name in found if not overridable(name, values.scope)]
-        fixed |= {name: constant(name, values) for name in constants or found}
-        task = task._replace(expression=substitute(expression, fixed))
+        constants = [name for name in live if not overridable(name, values.scope)]
+        fixed |= {name: constant(name, values) for name in constants or live}
+        task = _task(core, substitute(expression, fixed), values, fit)
     if frozen := ", ".join(f"{name} = {value:g}" for name, value in sorted(fixed.items())):
         remarks.append(f"holds for {frozen} only")
-    return Plan(task, found, remarks)
+    return Plan(task, remarks)
 
 
-def fitted(task: Task) -> Realisation | Problem:
-    """Does the task that a plan has left, or gives the reason why it cannot be done."""
+def _task(
+    core: Measured | Filter | None, expression: Value, values: Values, fit: FitRequest
+) -> Task:
+    found = {name: default_of(name, values) for name in sorted(names_in(expression) - {"s"})}
+    known = {name: value for name, value in found.items() if value is not None}
+    if len(known) == len(found) and _has_a_value(expression, known):
+        return Task(core, expression, tuple(known.items()), fit, True)
+    # Unequal, so that no difference of two stand-ins is 0.
+    defaults = [(name, known.get(name) or 0.9**k) for k, name in enumerate(found, 1)]
+    return Task(core, expression, tuple(defaults), fit, not found)
+
+
+def _has_a_value(expression: Value, defaults: dict[str, float]) -> bool:
+    """A block's defaults may all be 0, since every instance has to give its own."""
     try:
-        with located(Location("")):
-            found = _realise(task, may_fit=True)
-    except Problem as problem:
-        return problem
-    assert isinstance(found, Realisation)
-    return found
+        substitute(expression, defaults)
+    except ArithmeticError:
+        return False
+    return True
 
 
 def _refuse_unknown_functions(value: Value, body: str) -> None:
@@ -121,31 +143,42 @@ def _refuse_unknown_functions(value: Value, body: str) -> None:
         _refuse_unknown_functions(argument, body)
 
 
+def _stage(task: Task) -> tuple[Stage, Definitions]:
+    """Of the expression alone."""
+    definitions = Definitions(dict(task.defaults), prefix=PREFIX)
+    if (stage := exact_stage(task.expression, definitions)) is not None:
+        return stage, definitions
+    definitions = Definitions(dict(task.defaults), prefix=PREFIX)
+    return expression_stage(task.expression, definitions, task.fit), definitions
+
+
 @lru_cache(maxsize=4096)
-def _realise(task: Task, *, may_fit: bool) -> Realisation | list[str] | None:
-    """Or the names that must first become numbers, since a fit would depend on them."""
-    core, expression, defaults, fit = task
-    definitions = Definitions(dict(defaults), prefix=PREFIX)
-    stage = expression_stage(expression, definitions, fit)
+def _parameters_in_fits(task: Task) -> list[str]:
+    """They must first become numbers."""
+    stage, definitions = _stage(task)
+    to_fit = [part.expression for part in leaves(stage) if isinstance(part, NonRational)]
+    return sorted({name for part in to_fit for name in names_in(definitions.inline(part))} - {"s"})
+
+
+def realise(task: Task) -> Realisation:
+    """Raises with the reason if it cannot be done."""
+    stage, definitions = _stage(task)
     parts = list(leaves(stage))
     if any(isinstance(part, Delay) and definitions.default(part.time) < 0 for part in parts):
         raise Problem("a negative delay would answer before its input", "check its sign")
-    to_fit = [part.expression for part in parts if isinstance(part, NonRational)]
-    if live := {name for part in to_fit for name in names_in(part)} - {"s"}:
-        return sorted(live)
-    if to_fit and not fit.band:
-        raise Problem("the response is not rational, so it needs a fit", "give --band LOW HIGH")
-    if not may_fit and (to_fit or isinstance(core, Measured)):
-        return None
-    details = ["unstable"] * any(pole.real > 0 for pole in poles_of(stage, definitions))
-    if isinstance(core, Filter):
-        stage = series(*fixed_paths(core)[0], Gain(1 / core.prototype.peak))
-        details.append(f"Chebyshev {core.band} of order {core.order}")
-    elif core:
-        stage = series(core, stage)
+    details = []
+    if task.are_defaults_known and _is_unstable(stage, definitions):
+        details.append("unstable at its defaults" if task.defaults else "unstable")
+    if any(isinstance(part, NonRational) for part in parts):
+        stage = _ready_to_fit(stage, definitions, details)
+    if isinstance(task.core, Filter):
+        stage = series(*fixed_paths(task.core)[0], Gain(1 / task.core.prototype.peak))
+        details.append(f"Chebyshev {task.core.band} of order {task.core.order}")
+    elif task.core:
+        stage = series(task.core, stage)
     sheet = Sheet(DIALECTS["spice"], definitions, prefix=PREFIX)
     node, gain = lower(sheet, stage, Signal(INPUT))
-    details += [
+    fits = [
         f"{hertz(part.low)} to {hertz(part.high)}, order {part.order}, error "
         f"{percent(part.error)}, {percent(part.rms)} RMS"
         for part in sheet.approximations
@@ -154,6 +187,58 @@ def _realise(task: Task, *, may_fit: bool) -> Realisation | list[str] | None:
     band = next(((part.low, part.high) for part in sheet.approximations), None)
     verdict = "fitted" if sheet.approximations else "exact"
     printer = SheetPrinter(sheet, DIGITS)
+    text = printer.parameters() + printer.elements()
     return Realisation(
-        printer.parameters() + printer.elements(), node, gain, verdict, "; ".join(details), band
+        text, node, gain, verdict, "; ".join(fits + details), band, "pacer" in sheet.uses
     )
+
+
+def output_text(found: Realisation) -> str:
+    """The elements, and a source that puts their output on the node `out`."""
+    sheet = Sheet(DIALECTS["spice"], Definitions({}))
+    pins = {"plus": "out", "minus": "0", "is_current": False}
+    sheet.add("output", name="out", source=found.node, gain=found.gain, **pins)
+    return found.text + SheetPrinter(sheet, DIGITS).elements()
+
+
+def _is_unstable(stage: Stage, definitions: Definitions) -> bool:
+    in_s = any(pole.real > 0 for pole in poles_of(stage, definitions))
+    return in_s or has_unstable_block(stage, definitions)
+
+
+def _ready_to_fit(stage: Stage, definitions: Definitions, details: list[str]) -> Stage:
+    """With a band for each fit that it can follow, and with the DC gain that a fit would lack."""
+    if isinstance(stage, Series):
+        return series(*(_ready_to_fit(part, definitions, details) for part in stage.stages))
+    if isinstance(stage, Parallel):
+        return Parallel(tuple(_ready_to_fit(part, definitions, details) for part in stage.branches))
+    if not isinstance(stage, NonRational):
+        return stage
+    if not stage.fit.band:
+        raise Problem("the response is not rational, so it needs a fit", "give --band LOW HIGH")
+    low, high = stage.fit.band
+    clock = clock_of(stage.expression, definitions)
+    if clock and low < clock / 2 < high and _is_unbounded_at(stage.expression, clock):
+        stage = stage._replace(fit=stage.fit._replace(band=(low, clock / 2)))
+        details.append(
+            f"it has a pole at its clock of {hertz(clock)}, so the fit ends at half that"
+        )
+    return _with_a_pole_at_dc(stage, math.tau * low)
+
+
+def _is_unbounded_at(expression: Value, frequency: float) -> bool:
+    response, s = function_of_s(expression), 1j * math.tau * frequency
+    return abs(response(s * (1 + 1e-8))) > 1e3 * abs(response(s * (1 + 1e-3)))
+
+
+def _with_a_pole_at_dc(stage: NonRational, omega: float) -> Stage:
+    """A fit levels off under its band, which starts at `omega`. Where the source rises without
+    end, as the admittance of a skin effect does, a faint integrator takes over."""
+    near, nearer = (value_at(stage.expression, omega * share).real for share in (1e-6, 1e-9))
+    if dc_limit(stage.expression) is not None or not abs(nearer) > 1.1 * abs(near):
+        return stage
+    level = math.copysign(abs(function_of_s(stage.expression)(1j * omega)), nearer)
+    title = "the pole at DC, which is too faint to show in the band"
+    leak = _INTEGRATOR_SHARE / _DC_EXCESS
+    integrator = Section(omega, (1.0,), (leak, 1.0), title, is_regular=False)
+    return Parallel((stage, series(integrator, Gain(_INTEGRATOR_SHARE * level))))

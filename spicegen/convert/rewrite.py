@@ -14,7 +14,8 @@ from spicegen.base.reading import marked_encoding
 from spicegen.base.workers import in_parallel
 from spicegen.convert.controls import add_input
 from spicegen.convert.parameters import STAND_INS, may_need_restating, restated
-from spicegen.convert.realisation import DIGITS, INPUT, PREFIX, Realisation, fitted, plan
+from spicegen.convert.proof import prove
+from spicegen.convert.realisation import DIGITS, INPUT, PREFIX, Realisation, Task, plan, realise
 from spicegen.emit.dialects import DIALECTS
 from spicegen.emit.printing import SheetPrinter
 from spicegen.emit.sheet import Bare, Sheet
@@ -28,7 +29,7 @@ from spicegen.netlist.sources import Source, frequency_source, refuse_other_form
 from spicegen.netlist.statements import Statement, statements
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
-_MENTION = re.compile(r"(?i)laplace|freq|chebyshev|pole|foster")
+_MENTION = re.compile(r"(?i)laplace|freq|chebyshev|pole|foster|delay|ztrans")
 
 
 class Report(NamedTuple):
@@ -66,13 +67,13 @@ def convert_library(data: bytes, file: str, fit: FitRequest) -> tuple[bytes, lis
                     planned.append((statement, values, source, plan(source, values, fit)))
                 else:
                     refuse_other_forms(statement.text)
-    tasks = list(dict.fromkeys(found.task for *_, found in planned if not found.done))
-    fits = dict(zip(tasks, in_parallel(fitted, tasks, "fitting")))
+    tasks = list(dict.fromkeys(found.task for *_, found in planned))
+    results = dict(zip(tasks, in_parallel(_proven, tasks, "converting")))
     in_use: set[Scope] = set()
     fitted_sources: list[_Fitted] = []
-    for statement, values, source, (task, done, remarks) in planned:
+    for statement, values, source, (task, remarks) in planned:
         with _reporting(statement, reports):
-            if isinstance(found := done or fits[task], Problem):
+            if isinstance(found := results[task], Problem):
                 raise found
             found = found._replace(detail="; ".join(filter(None, [found.detail, *remarks])))
             replacement = _replacement(source, values, found, names.prefix(source, values.scope))
@@ -85,13 +86,24 @@ def convert_library(data: bytes, file: str, fit: FitRequest) -> tuple[bytes, lis
             in_use.update(values.scope.chain())
             reports.append(Report(statement.first + 1, source.name, found.verdict, found.detail))
     for statement, values in candidates:
-        if statement.text[0] == "." and values.scope in in_use:
+        if may_need_restating(statement) and values.scope in in_use:
             _append(lines, statement, restated(statement, values.scope))
     for index, warning in _passivity_warnings(fitted_sources, lines):
         reports[index] = reports[index]._replace(
             detail=f"{reports[index].detail}; warning: {warning}"
         )
     return (mark + "".join(lines)).encode(encoding, "surrogatepass"), sorted(reports)
+
+
+def _proven(task: Task) -> Realisation | Problem:
+    """The replacement, or the reason why there is none."""
+    try:
+        with located(Location("")):
+            found = realise(task)
+            prove(task, found)
+    except Problem as problem:
+        return problem
+    return found
 
 
 def _passivity_warnings(sources: list[_Fitted], lines: list[str]) -> Iterator[tuple[int, str]]:
@@ -127,7 +139,8 @@ def _reporting(statement: Statement, reports: list[Report]) -> Iterator[None]:
         detail = f"{problem.message}; {problem.remedy}"
     except RecursionError:
         detail = "its parameters nest too deeply; flatten them"
-    reports.append(Report(statement.first + 1, statement.text.split(None, 1)[0], "left", detail))
+    name = statement.text.split()[1 if statement.keyword == ".model" else 0]
+    reports.append(Report(statement.first + 1, name, "left", detail))
 
 
 def _decoded(data: bytes, file: str) -> tuple[str, str]:
@@ -151,7 +164,10 @@ def _candidates(lines: list[str]) -> Iterator[tuple[Statement, Values]]:
         if statement.text[0] != ".":
             if not is_script and _MENTION.search(statement.text):
                 yield statement, stack[-1]
-        elif (keyword := statement.keyword) == ".subckt":
+        elif (keyword := statement.keyword) == ".model":
+            if _MENTION.search(statement.text):
+                yield statement, stack[-1]
+        elif keyword == ".subckt":
             scope = Scope(stack[-1].scope)
             scope.declare(split_call(statement.text)[1])
             stack.append(Values(scope, {}, stack[-1]))
@@ -181,9 +197,8 @@ class _Names:
 
 def _replacement(source: Source, values: Values, found: Realisation, prefix: str) -> str:
     sheet = Sheet(DIALECTS["spice"], Definitions({}), prefix=f"{prefix}u")
-    sheet.add(
-        "comment", text=f"{source.name} in plain elements: {'; '.join(filter(None, found[3:5]))}"
-    )
+    account = "; ".join(filter(None, [found.verdict, found.detail]))
+    sheet.add("comment", text=f"{source.name} in plain elements: {account}")
     node, weight = add_input(sheet, source.input, values.scope)
     sheet.add("verbatim", text=found.text)
     # The output keeps the source's name, since other elements may sense its current.
@@ -194,6 +209,9 @@ def _replacement(source: Source, values: Values, found: Realisation, prefix: str
         sheet.add("behavioural", name=source.name, expression=expression, **output)
     else:
         sheet.add("output", name=source.name[1:], source=found.node, gain=gain, **output)
+    for letter, size in source.parallel:
+        row = f"{letter}{prefix}par", (source.plus, source.minus), values.scope.parse(size)
+        sheet.add("parts", title="", rows=[row])
     text = SheetPrinter(sheet, DIGITS).elements().replace(PREFIX, prefix).replace(INPUT, node)
     return wrap(text, break_words=False)
 

@@ -5,7 +5,7 @@ SPECS := $(MAKE) -C specs SPICEGEN=../$(BIN)/spicegen
 
 EXTRAS := $(VENV)/has-plot $(VENV)/has-rf $(VENV)/has-sc
 
-.PHONY: run test lint models gallery benchmark clean
+.PHONY: run test sweep lint models gallery benchmark clean
 
 run: $(EXTRAS)
 	$(BIN)/spicegen build specs/*.yaml -d build
@@ -15,6 +15,10 @@ run: $(EXTRAS)
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -n auto
+
+# Random specs and sources, each held against a simulation of its netlist.
+sweep: $(VENV)/has-test
+	SPICEGEN_SWEEP=2000 $(BIN)/python -m pytest -q -n auto tests/sweeps
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check

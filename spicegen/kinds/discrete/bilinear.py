@@ -74,7 +74,7 @@ class Bilinear(Sampled):
     def branches(self, draft: Draft) -> list[list[Ratio]]:
         """Sections in series, in each of the branches that add up."""
         scale = draft.definitions.shorten(self.scale)
-        return _transformed(self.analog.stage(draft), scale, draft.definitions)
+        return transformed(self.analog.stage(draft), scale, draft.definitions)
 
     def sections_stage(self, draft: Draft) -> Stage:
         branches = tuple(map(self.clocking.stages, self.branches(draft)))
@@ -96,12 +96,13 @@ class Bilinear(Sampled):
         return self.asked.mask()
 
 
-def _transformed(stage: Stage, scale: Value, definitions: Definitions) -> list[list[Ratio]]:
+def transformed(stage: Stage, scale: Value, definitions: Definitions) -> list[list[Ratio]]:
+    """Sections in series, in each of the branches that add up. `scale` is K."""
     if isinstance(stage, Series):
-        parts = (_transformed(part, scale, definitions) for part in stage.stages)
+        parts = (transformed(part, scale, definitions) for part in stage.stages)
         return [[ratio for part in choice for ratio in part] for choice in product(*parts)]
     if isinstance(stage, Parallel):
-        return [b for part in stage.branches for b in _transformed(part, scale, definitions)]
+        return [b for part in stage.branches for b in transformed(part, scale, definitions)]
     if isinstance(stage, Gain):
         return [[Ratio((stage.value,))]]
     if not isinstance(stage, Section):

@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from spicegen.base.errors import Location, Problem, quoted
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _WITH_A_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
 _WRAPPING = re.compile(
     r"(?i)(?:np\.|numpy\.)?(?:array|float\d+)\(|,?\s*(?:dtype=\w+|shape=\([\d, ]*\))"
@@ -18,11 +18,15 @@ _REMARK = re.compile(
     r"(?i)(?:#(?!N/?[AV]\b|[\w/]+[!?]|###$)|%|//).*|^\W*(?:columns? \d.*|sep=.)$|^[-=\s]{3,}$"
 )
 _COMMON_FACTOR = re.compile(r"(1\.0+e[-+]\d+) \*")
+# What stands in a cell whose number is missing. Before the first number it would pass for a title.
+_MISSING = re.compile(r"(?i)[\s,;]*(n/?a|n\.a\.|null|none|nil|missing|error|err:\d+|[-?]+)[\s,;]*")
+_EMPTY_CELL = re.compile(r"\d *([,;]) *\1+ *[-+.\d]")
+_COMMENTED_HEADING = re.compile(r"(?im)^[#%/]+(?=([ \t,;]*[ab]\d\b){5,6}[ \t]*$)")
 _NAME = re.compile(r"\s*([A-Za-z][\w ]*?)\s*(?:[=:]|$)")
 _ROLES = {
     "numerator": "b|num|numerator",
     "denominator": "a|den|denominator",
-    "gain": "g|k|gain|scale values",
+    "gain": "g|k|gain|scale|scale values",
 }
 SECTION_COLUMNS = ("b0", "b1", "b2", "a0", "a1", "a2")
 SECTION_LENGTH = len(SECTION_COLUMNS)
@@ -43,6 +47,7 @@ def numbers_by_role(text: str, place: Callable[[int], Location]) -> dict[str, li
         raise Problem(
             message, "write it with its sign, and without brackets", place(negative.start(1))
         )
+    text = _COMMENTED_HEADING.sub(lambda mark: " " * len(mark[0]), text)
     lines = [
         (found.start(), _REMARK.sub("", _WRAPPING.sub("", found[0].replace("\N{MINUS SIGN}", "-"))))
         for found in re.finditer(r".+", text.replace("\r", "\n"))
@@ -51,16 +56,19 @@ def numbers_by_role(text: str, place: Callable[[int], Location]) -> dict[str, li
     found: dict[str, list[Row]] = {}
     role, factor, depth = "", 1.0, 0
     for offset, line in lines:
-        if (named := _NAME.match(line)) and not re.fullmatch("(?i)nan|inf", named[1]):
+        if _MISSING.fullmatch(line) or _EMPTY_CELL.search(line):
+            message = f"a number is missing in {quoted(line.strip())}"
+            raise Problem(message, "fill it in, with 0 if that is meant", place(offset))
+        if (named := _NAME.match(line)) and not _is_cell_or_heading(named[1]):
             if not re.search("[=:]", line) and found:
                 raise Problem(f"{quoted(line.strip())} is no number", "remove it", place(offset))
+            if role.startswith("columns") and not found and not re.search("[=:]", line):
+                continue  # A row of units, under the heading.
             role, factor, line = _role_of(named[1]), 1.0, line[named.end() :]
             if role in found:
                 raise Problem("a second set of numbers starts here", "keep one", place(offset))
-        elif not found and not re.search(rf"(?<![\w.]){_NUMBER}(?![\w.])|(?i:nan|inf)\b|\[", line):
-            names = [_role_of(word) or word for word in re.findall(r"\w+", line.lower())]
-            tells = set(names) >= {"numerator", "denominator"} or set(names) >= set(SECTION_COLUMNS)
-            role = " ".join(["columns", *names]) * tells
+        elif not found and not re.search(rf"(?<![\w.]){NUMBER}(?![\w.])|(?i:nan|inf)\b|\[", line):
+            role = _heading(line) or (role if role.startswith("columns") else "")
             continue
         if common := _COMMON_FACTOR.search(line):
             factor, line = float(common[1]), line[common.end() :]
@@ -73,6 +81,19 @@ def numbers_by_role(text: str, place: Callable[[int], Location]) -> dict[str, li
     return found
 
 
+def _is_cell_or_heading(name: str) -> bool:
+    return name.lower() in ("nan", "inf") or bool(_heading(name))
+
+
+def _heading(line: str) -> str:
+    """`columns` and their names, if those tell a numerator from a denominator."""
+    names = [_role_of(word) or word for word in re.findall(r"\w+", line.lower())]
+    letters = {name[0] for name in names if re.fullmatch(r"[ab]\d+", name)}
+    if set(names) >= {"numerator", "denominator"} or len(letters) == 2:
+        return " ".join(["columns", *names])
+    return ""
+
+
 def _role_of(name: str) -> str:
     return next((role for role, names in _ROLES.items() if re.fullmatch(names, name.lower())), "")
 
@@ -81,7 +102,7 @@ def _number(word: str, place: Callable[[int], Location], offset: int) -> float:
     if word == "...":
         remedy = "NumPy left some out: print h.tolist(), or use numpy.savetxt"
         raise Problem("the list is not whole", remedy, place(offset))
-    if not re.fullmatch(_NUMBER, word) or not math.isfinite(float(word)):
+    if not re.fullmatch(NUMBER, word) or not math.isfinite(float(word)):
         raise Problem(f"{quoted(word)} is no number", "write one such as -1.5e-3", place(offset))
     return float(word)
 
@@ -107,7 +128,7 @@ def counts(column: list[str] | list[float]) -> bool:
     )
 
 
-def flat(rows: list[Row]) -> list[float]:
+def flat(rows: Sequence[Row]) -> list[float]:
     return [number for row in rows for number in row.numbers]
 
 

@@ -1,5 +1,6 @@
 """The keys of `type: discrete`, and of `discrete` on another type."""
 
+from spicegen.kinds.discrete.files.layouts import LAYOUTS
 from spicegen.spec import value_types
 from spicegen.spec.common_keys import COMMON, PADE_KEY, PARAMS_KEY
 from spicegen.spec.fields import Key, Keys, record, unread
@@ -19,6 +20,7 @@ DISCRETE_KEYS: Keys = {
     "denominator": Key(_NUMBERS, "Coefficients, in rising powers of 1/z; default 1."),
     "sos": Key(_NUMBERS, "Rows of b0 b1 b2 a0 a1 a2."),
     "file": Key(value_types.TEXT, "A file of taps or sections, relative to the spec."),
+    "layout": Key(value_types.keyword(*LAYOUTS), "What the file holds, where it does not say."),
     "params": PARAMS_KEY,
 }
 BILINEAR_KEYS: Keys = {

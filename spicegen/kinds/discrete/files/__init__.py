@@ -1,0 +1,32 @@
+"""Coefficient files. Each format has a module, whose `read` gives None for another's file."""
+
+from pathlib import Path
+
+from spicegen.base import limits
+from spicegen.base.errors import Problem, located
+from spicegen.base.reading import read_text
+from spicegen.kinds.discrete import factors
+from spicegen.kinds.discrete.files import c_header, equaliser, matlab, named_values, plain, xilinx
+from spicegen.kinds.discrete.files.layouts import CoefficientFile
+from spicegen.kinds.discrete.forms import Block
+
+_FORMATS = (equaliser, xilinx, matlab, c_header, named_values)
+# No file within the limit has more, even with its headings and an index.
+_MOST_WORDS = 8 * limits.DISCRETE_DELAYS
+
+
+def read_file(path: Path, layout: str, clock: float, warnings: list[Problem]) -> Block:
+    """`layout` is the spec's, or empty."""
+    text = read_text(path, limits.CSV_BYTES)
+    if not layout and path.suffix.lower() == ".cmsis":
+        layout = "cmsis"
+    file = CoefficientFile(str(path), text, layout, clock, warnings)
+    with located(file.whole):
+        if len(text.split(None, _MOST_WORDS)) > _MOST_WORDS or text.count(",") > _MOST_WORDS:
+            raise factors.too_long()
+        readings = (module.read(file) for module in _FORMATS)
+        block = next(filter(None, readings), None) or plain.read(file)
+        if layout and layout != block.layout:
+            message = f"the file says that it holds {block.layout}, and not {layout}"
+            raise Problem(message, "remove layout")
+    return block

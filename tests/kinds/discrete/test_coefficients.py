@@ -107,7 +107,7 @@ def test_a_transfer_function_as_matlab_prints_it():
     ("text", "words"),
     [
         ("1 2 1 1 0.5 0.2", "h.txt:1:1: error: six numbers are ambiguous"),
-        ("1 2 1\n1 0.5 0.2", "name the lists"),
+        ("1 2 1\n1 0.5 0.2", "layout: ba for a numerator and a denominator"),
         ("0.1\n0.2x\n0.3", "h.txt:2:1"),
         ("0.1\nNaN\n0.3", "is no number"),
         ("0.1\n#N/A\n0.3", "is no number"),

@@ -1,10 +1,14 @@
 """A native frequency-table source."""
 
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
 from spicegen.emit.sheet import Sheet, Signal
 from spicegen.fitting.frequency_table import SILENCE_DB, FrequencyTable, Row
 
 _EDGE = 1e-6
 _HOLD_REACH = 1e3
+# The least that a netlist has.
+_DIGITS = 12
 
 
 def add_frequency_table(sheet: Sheet, table: FrequencyTable, source: str) -> Signal:
@@ -24,7 +28,16 @@ def _with_outside_rows(table: FrequencyTable) -> list[Row]:
     if table.outside == "hold":
         below = [first._replace(frequency=0.0)]
         above = last._replace(frequency=last.frequency * _HOLD_REACH)
+        rows = list(table.rows)
     else:
+        # Rounded inwards as they are printed, the end rows would fall into the silence beside them.
+        first = first._replace(frequency=_rounded(first.frequency, ROUND_FLOOR))
+        last = last._replace(frequency=_rounded(last.frequency, ROUND_CEILING))
+        rows = [first, *table.rows[1:-1], last]
         below = [Row(f, SILENCE_DB, first.degrees) for f in (0.0, first.frequency * (1 - _EDGE))]
         above = Row(last.frequency * (1 + _EDGE), SILENCE_DB, last.degrees)
-    return [*(below if first.frequency else []), *table.rows, above]
+    return [*(below if first.frequency else []), *rows, above]
+
+
+def _rounded(frequency: float, rounding: str) -> float:
+    return float(Context(_DIGITS, rounding).create_decimal(repr(frequency)))

@@ -14,6 +14,10 @@ _CELL_UNITS = ("Hz", "dB", "deg", "rad", "ohm", "V", "A")
 _PLAIN = re.compile(r"[-+]?\d{1,20}(?:\.\d*)?(?:[eE][-+]?\d\d?)?")
 # A column counts if any of so many rows has a number in it, so that a damaged cell hides nothing.
 _FIRST_ROWS = 5
+_TIME = re.compile(
+    r"(?i)(t|t_?p|tau|time|zeit|temps|seconds?|duration|pulse[ _](width|time|duration|length))"
+    r"([ _]*[(\[/]? ?[munµμp]?s(ec\w*)?[)\]]?)?|.*[(\[][munµμp]?s(ec)?[)\]]"
+)
 
 
 class Columns:
@@ -25,6 +29,7 @@ class Columns:
         self.numeric = [index for index in range(len(cells)) if self._holds_numbers(index)]
         self.headings = grid.headings or [""] * len(cells)
         self.meanings = list(map(_meaning, self.headings, cells))
+        self._refuse_times()
         if grid.headings and not self._has_a_true_heading():
             self.headings = [""] * len(cells)
             self.meanings = list(map(_meaning, self.headings, cells))
@@ -36,6 +41,18 @@ class Columns:
     def _holds_numbers(self, index: int) -> bool:
         cells = (c for row in self.grid.rows[:_FIRST_ROWS] for c in row.cells[index : index + 1])
         return any(unit_in(cell) is not None for cell in cells)
+
+    def _refuse_times(self) -> None:
+        """A step response or a thermal impedance would pass for rows without a heading."""
+        has_frequency = any(meaning.role == "frequency" for meaning in self.meanings)
+        if self.numeric and not has_frequency:
+            heading = self.headings[self.numeric[0]]
+            if _TIME.fullmatch(heading.strip()):
+                raise Problem(
+                    f"{quoted(heading)} is a column of time, so the file has no frequencies",
+                    "give the response against frequency; a sum of R/(1 + s*tau) is an expression",
+                    self.where,
+                )
 
     def _has_a_true_heading(self) -> bool:
         """A title may have as many words as there are columns."""

@@ -28,6 +28,7 @@ from spicegen.fitting.closeness import (
     noise_caveat,
     rounded_up,
 )
+from spicegen.fitting.impedance import falling_inductance
 from spicegen.fitting.impedance.ends import Ends, ends_of_part
 from spicegen.fitting.impedance.model import ImpedanceModel, membership
 from spicegen.fitting.impedance.residues import ImpedanceResidues, lossless_terms
@@ -52,6 +53,8 @@ _LOST_IN_NOISE = 30.0
 _SEARCH_ROWS, _SEARCH_COLUMNS = 800, 6
 # With one pole for each two rows or more, a close fit proves little.
 _ROWS_PER_TRUSTED_POLE = 2
+# Past this worst error, rows that contradict the others are given up, so that those stay right.
+_MOST_SHARED_ERROR = 0.1
 _Test = Callable[[ImpedanceModel], bool]
 
 
@@ -87,7 +90,18 @@ def fit_part(
 ) -> ImpedanceFit:
     """A one-port, from its rows above 0 Hz and its resistance at DC, if that is known."""
     rows = ImpedanceRows(frequency, z[:, None, None])
-    return fit_impedance(rows, ends_of_part(rows, dc), demand)
+    ends = ends_of_part(rows, dc)
+    doubted = None if demand else falling_inductance.with_doubts(rows)
+    if doubted is None or reversed_reactance(frequency, z):
+        return fit_impedance(rows, ends, demand)
+    with progress.shown():
+        found = _best_attempt(rows, ends, None, lambda model: True)
+        if found.errors.worst > _MOST_SHARED_ERROR:
+            found = _Search(doubted, ends, None, _ALLOWANCES[0]).run(lambda model: True)
+    caveat = falling_inductance.caveat(rows, found.model.at_s(1j * rows.omegas))
+    return ImpedanceFit(
+        found.model, rows, ends, None, Errors(*map(rounded_up, found.errors)), caveat
+    )
 
 
 def fit_impedance(

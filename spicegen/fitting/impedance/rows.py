@@ -29,6 +29,8 @@ class ImpedanceRows:
 
     frequency: Reals
     z: Complexes
+    # In ohms: how far each row may be from anything that a passive part can do.
+    doubt: Reals | float = 0.0
 
     @property
     def ports(self) -> int:
@@ -73,12 +75,14 @@ class ImpedanceRows:
         """
         typical = aim / _WORST_OVER_TYPICAL
         if allowance == math.inf:
-            return Spreads(typical * self.magnitude, typical * self.magnitude)
+            spread = np.hypot(typical * self.magnitude, self.doubt)
+            return Spreads(spread, spread)
         # A transfer impedance's real part passes through 0, so its ports' own ones set the scale.
         real = mean_of_own_ports(np.maximum(np.abs(self.z.real), least_real))
         allowed = np.minimum(allowance * real, scale)
         return Spreads(
-            np.hypot(typical * allowed, self.real_noise), np.hypot(typical * scale, self.noise)
+            np.hypot(typical * allowed, self.real_noise + self.doubt),
+            np.hypot(typical * scale, self.noise + self.doubt),
         )
 
 

@@ -38,6 +38,8 @@ _FAR, _SHARE_OF_FAR_ROWS = 10.0, 0.25
 _PART_RMS = 0.005
 # With more turns of phase than this, a network is a line, and its waves are what matters.
 _TURNS_OF_A_LINE = 2.0
+# A reference under this is that of a power network, whose resonances turn the phase too.
+_LEAST_LINE_OHMS = 10.0
 # An entry of S with a median under this has a phase that does not count.
 _WEAK = 0.05
 # With more noise than this share of its size, a Z matrix is not worth following.
@@ -161,7 +163,9 @@ def _z_matrix(data: Scattering) -> ImpedanceRows | None:
     data = Scattering(data.frequency[above_dc], data.s[above_dc], data.references)
     z = data.immittance("Z")
     own = np.abs(np.diagonal(z, 0, 1, 2))
-    if not _is_mostly(_is_far(own, np.array(data.references))) or _turns(data) > _TURNS_OF_A_LINE:
+    is_far = _is_far(own, np.array(data.references))
+    is_a_plane = max(data.references) < _LEAST_LINE_OHMS and _is_widely(is_far, data.frequency)
+    if not is_a_plane and (not _is_mostly(is_far) or _turns(data) > _TURNS_OF_A_LINE):
         return None
     rows = ImpedanceRows(data.frequency, (z + z.transpose(0, 2, 1)) / 2)
     is_clear = z.any() and np.median(rows.noise / rows.magnitude) < _NOISIEST_Z
@@ -174,6 +178,14 @@ def _is_far(z: Complexes | Reals, ohms: float | Reals) -> Any:
 
 def _is_mostly(is_far: Any) -> bool:
     return len(is_far) > 1 and bool(is_far.mean() > _SHARE_OF_FAR_ROWS)
+
+
+def _is_widely(is_far: Any, frequency: Reals) -> bool:
+    """The same by decades, since a few rows may cover most of them."""
+    if len(frequency) < 2:
+        return False
+    widths = np.gradient(np.log(frequency))
+    return bool(np.average(is_far.mean(axis=1), weights=widths) > _SHARE_OF_FAR_ROWS)
 
 
 def _blocking(waves: RationalNetwork, data: Scattering, demand: float | None) -> Blocking:

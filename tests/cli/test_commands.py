@@ -206,3 +206,9 @@ def test_version_and_completion():
         "COMP_CWORD": "3",
     }
     assert b"ngspice" in spawn(env=os.environ | words).stdout
+
+
+def test_a_newline_in_a_name_adds_no_line_to_the_depfile(folder):
+    result = run("build", SPECS / "antialias.yaml", "-d", "a\nb", "--depfile", "d")
+    assert result.exit_code == 2 and "a depfile cannot name" in result.stderr
+    assert not list(folder.iterdir())

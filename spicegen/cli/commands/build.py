@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from spicegen.base.errors import located
+from spicegen.base.errors import Problem, located
 from spicegen.base.writing import identity
 from spicegen.cli import common
 
@@ -64,6 +64,8 @@ def _testbenches(outputs: Iterable[common.Output]) -> dict[Path, str]:
 
 def _dependencies(outputs: Iterable[common.Output]) -> str:
     def escaped(path: Path) -> str:
+        if not path.as_posix().isprintable():
+            raise Problem(f"a depfile cannot name the file {str(path)!r}", "rename it")
         return re.sub(r"([ #]|(?<!^[A-Za-z]):)", r"\\\1", path.as_posix()).replace("$", "$$")
 
     rules = []

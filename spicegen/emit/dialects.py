@@ -32,6 +32,8 @@ class Dialect(NamedTuple):
     most_off_resistance: float = math.inf
     # Where a parameter's name would be taken for a keyword: patterns for a line, and the name.
     keywords: tuple[tuple[str, str], ...] = ()
+    # Names that no parameter can have, since the simulator has a constant of that name.
+    constants: tuple[str, ...] = ()
 
 
 _NGSPICE_KEYWORDS = (("[eg]", "value"), ("[^*]", "last|ternary_fcn"), (r"\.model", r"\w*vdmos\w*"))
@@ -75,6 +77,7 @@ DIALECTS = {
             has_laplace=True,
             has_frequency_tables=True,
             breaks_expressions=False,
+            constants=("boltz", "echarge", "planck", "kelvin"),
         ),
         Dialect(
             "spice", "any SPICE", "plain", "line", is_portable=True, keywords=_NGSPICE_KEYWORDS

@@ -98,6 +98,10 @@ def _printed(model: Model, subcircuit: Subcircuit, sheet: Sheet) -> str:
     printer = SheetPrinter(sheet, subcircuit.digits)
     body = printer.parameters() + printer.elements()
     _refuse_keywords(model, sheet.dialect, body)
+    if sheet.dialect.is_portable and (label := constant_among(model, DIALECTS["ltspice"])):
+        sheet.note(f"Not for LTspice, which has a constant called {label}.")
+        message = f'{model.name} is wrong in LTspice, which has a constant called "{label}"'
+        sheet.warnings.append(Problem(message, "rename that parameter"))
     step = sheet.safe_step < math.inf and engineering(sheet.safe_step, "s", 2)
     limits = {"uses": sheet.uses | printer.printer.functions_used, "step": step}
     whole = {
@@ -111,7 +115,16 @@ def _printed(model: Model, subcircuit: Subcircuit, sheet: Sheet) -> str:
     return "\n".join(map(printer.block, [Block("subcircuit", whole), *sheet.companions.values()]))
 
 
+def constant_among(model: Model, dialect: Dialect) -> str | None:
+    """A parameter that has the name of one of the simulator's constants."""
+    return next((label for label in model.parameters if label.lower() in dialect.constants), None)
+
+
 def _refuse_keywords(model: Model, dialect: Dialect, body: str) -> None:
+    if label := constant_among(model, dialect):
+        what = f'the parameter "{label}", since {dialect.title} has a constant of that name'
+        found = refusal(dialect, what, lambda other: not other.constants, "rename it")
+        raise NameClash(found.message, found.remedy, model.where)
     for line, words in dialect.keywords if model.parameters else ():
         for label in model.parameters:
             use = rf"(?im)^{line}.*(\n\+.*)*\{{[^}}]*\b{label}\b"

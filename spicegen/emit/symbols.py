@@ -4,7 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from spicegen.base.errors import NameClash
+from spicegen.base.errors import NameClash, quoted
+from spicegen.emit.dialects import DIALECTS
+from spicegen.emit.subcircuits import constant_among
 from spicegen.emit.templates import render
 from spicegen.emit.wrapping import comment_text
 from spicegen.model.protocol import Model
@@ -59,6 +61,16 @@ def _symbol(model: Model) -> Symbol:
     )
 
 
+def _check_for_ltspice(models: Sequence[Model], library: str) -> None:
+    if library.encode("cp1252", "replace").decode("cp1252") != library:
+        message = f"an LTspice symbol is in Windows-1252, which cannot name {quoted(library)}"
+        raise NameClash(message, "rename the spec, or choose another --format", models[0].where)
+    for model in models:
+        if label := constant_among(model, DIALECTS["ltspice"]):
+            message = f'an LTspice symbol cannot have the parameter "{label}", a constant there'
+            raise NameClash(message, "rename it, or choose another --format", model.where)
+
+
 def render_symbols(models: Sequence[Model], editor: str, stem: str, library: str) -> dict[str, str]:
     """The text of each file, by its name."""
     for model in models if editor == "xschem" else ():
@@ -68,6 +80,8 @@ def render_symbols(models: Sequence[Model], editor: str, stem: str, library: str
                 "rename it, or choose another --format",
                 model.where,
             )
+    if editor == "ltspice":
+        _check_for_ltspice(models, library)
     symbols = list(map(_symbol, models))
     if editor == "kicad":
         return {

@@ -16,6 +16,9 @@ from spicegen.netlist.sources import Source, frequency_source
 from spicegen.netlist.statements import assignments, words
 
 _DEEPEST = 20
+# In farads. Between two nodes, the admittance of more would swamp their other digits at high
+# frequency, so such a capacitor's current is an unknown of its own.
+_LARGE_CAPACITOR = 1e-7
 _Pair = tuple[int, int]
 _PORT = re.compile(r"(?i)%vd\s*\(\s*(\S+)\s+([^\s)]+)\s*\)|(?:%v\s+)?([^\s%()]+)|\S+")
 
@@ -129,11 +132,22 @@ class _Instance:
         self.equations.stamp(rows, control, gain)
 
     def passive(self, text: str) -> None:
-        name, plus, minus, size = words(text)
+        head, settings = assignments(text)
+        name, plus, minus, size = words(head)
         nodes, value = self.pair(plus, minus), self.values.of(size)
+        strays = {key.lower(): self.values.of(given) for key, given in settings.items()}
+        if strays.keys() - ({"rser"} if name[0] in "Ll" else set()):
+            raise ValueError
         if name[0] in "Ll":
             current = self.branch(name, nodes)
             self.equations.stamp(current, current, -value, times_s=True)
+            ohms = strays.get("rser", self.home.rules.coil_resistance)
+            self.equations.stamp(current, current, -ohms)
+        elif name[0] in "Cc" and value >= _LARGE_CAPACITOR and GROUND not in nodes:
+            current = self.current(name)
+            self.equations.stamp(nodes, current, 1.0)
+            self.equations.stamp(current, current, -1.0)
+            self.equations.stamp(current, nodes, value, times_s=True)
         elif name[0] in "Cc":
             self.equations.stamp(nodes, nodes, value, times_s=True)
         else:

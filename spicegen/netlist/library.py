@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, field
 
 from spicegen.base.errors import Location, Problem, located
@@ -60,6 +61,12 @@ class Library:
         if current is not self.top:
             where = self.where(current.statements[0].first)
             raise Problem(f"{current.name} has no .ENDS", "add one", where)
+
+    def with_coil_resistance(self, ohms: float) -> "Library":
+        """The same text, as a simulator reads it that adds so much to each coil."""
+        other = copy(self)
+        other.rules = self.rules._replace(coil_resistance=ohms)
+        return other
 
     def called_by(self, definition: Definition) -> list[Definition]:
         """It, and every subcircuit that it reaches."""

@@ -36,6 +36,8 @@ class Rules(NamedTuple):
     xfer_needs_int_ic: bool = False
     xfer_needs_constant_term: bool = False
     xfer_takes_strings: bool = False
+    # The ohms in series with a coil whose line has no Rser.
+    coil_resistance: float = 0.0
 
     def lenient(self) -> Rules:
         """Without what merely forbids, for a file that is only to be compared with another."""
@@ -45,14 +47,18 @@ class Rules(NamedTuple):
             self.sources,
             self.models,
             xfer_takes_strings=self.xfer_takes_strings,
+            coil_resistance=self.coil_resistance,
         )
 
+
+LTSPICE_COIL_OHMS = 1e-3
 
 _PLAIN = "RCLEFGHVIXST"
 _CARET = (r"\^", "^ is XOR, not a power")
 _STARS = (r"\*\*", "** may drop the sign of its base")
 _TABLE = (r"(?i)\btable\s*\(", "it has no table() for parameters")
 
+_RSER = (r"(?i)^[rcl].*\b(rser|rpar|cpar)\s*=", "Rser, Rpar and Cpar are the syntax of LTspice")
 _NGSPICE_WORDS = (
     (r"(?i)^[eg].*\{[^}]*\bvalue\b", "ngspice takes a source that names `value` for another kind"),
     (r"(?i)\{[^}]*\b(last|ternary_fcn)\b", "ngspice keeps that name for itself"),
@@ -76,6 +82,7 @@ RULES = {
         (
             _CARET,
             _STARS,
+            _RSER,
             (
                 r"(?i)\{[^}]*\bpi\b|\bpi\s*=",
                 "pi is reserved in some versions and missing in others",
@@ -95,7 +102,7 @@ RULES = {
         _PLAIN + "A",
         (),
         ("sw", "s_xfer"),
-        (_TABLE,),
+        (_TABLE, _RSER),
         _NGSPICE_WORDS,
         xfer_needs_int_ic=True,
     ),
@@ -105,6 +112,7 @@ RULES = {
         ("laplace", "freq"),
         ("sw", "vswitch", "s_xfer"),
         (
+            _RSER,
             (r"(?i)%[a-z]", "the spelling of port types is not confirmed"),
             (r"(?i)s_xfer\s*\(", "s_xfer takes no parentheses"),
             (r"\[[^\]{]*[\d}]\s+[-\d{]", "a vector's values are separated by commas"),
@@ -120,13 +128,17 @@ RULES = {
         _PLAIN,
         ("laplace", "freq"),
         forbidden=(_CARET, (r"(?i)\bstp\s*\(", "stp() is not documented")),
+        unportable=(
+            (r"(?i)^\.subckt.*\b(boltz|echarge|planck|kelvin)\s*=", "that name is a constant"),
+        ),
         has_laplace_delays=False,
+        coil_resistance=LTSPICE_COIL_OHMS,
         needs_dc_paths=True,
     ),
     "spice": Rules(
         "plain SPICE",
         _PLAIN,
-        forbidden=(_CARET, _STARS, _TABLE),
+        forbidden=(_CARET, _STARS, _TABLE, _RSER),
         unportable=(*_NGSPICE_WORDS, *_NOT_IN_GNUCAP),
         needs_dc_paths=True,
         needs_two_connections=True,

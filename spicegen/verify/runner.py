@@ -6,7 +6,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from spicegen.base.errors import Problem, located
+from spicegen.base.errors import Location, Problem, located
+from spicegen.base.units import percent
 from spicegen.base.workers import in_parallel
 from spicegen.emit.subcircuits import Netlist, render_model
 from spicegen.model.board import Vendor
@@ -16,6 +17,7 @@ from spicegen.netlist.library import Library
 from spicegen.spec.targets import NGSPICE_TARGETS
 from spicegen.verify.cases import Case, parameter_sets
 from spicegen.verify.claims import Claims
+from spicegen.verify.coil_check import check_coils
 from spicegen.verify.ngspice_checks import NgspiceChecks
 from spicegen.verify.port_checks import as_read, ngspice_port_checks, reader_port_checks
 from spicegen.verify.reader_checks import check_interface, reader_checks
@@ -24,6 +26,7 @@ from spicegen.verify.simulation import definition_of, with_stand_ins
 from spicegen.verify.vendor_check import VendorChecks, included_file
 
 _JOBS_PER_FILE = 32
+_FOR_LTSPICE = ("ltspice", "spice")
 
 
 class Job(NamedTuple):
@@ -78,7 +81,9 @@ def run_job(job: Job) -> Findings:
 def _library(
     text: str, target: str, file: str, is_on_disk: bool, vendors: tuple[Vendor, ...]
 ) -> Library:
-    return Library(with_stand_ins(text, vendors), target, file, is_on_disk=is_on_disk)
+    library = Library(with_stand_ins(text, vendors), target, file, is_on_disk=is_on_disk)
+    # An earlier release did not know of LTspice's milliohm, so that only gets a warning.
+    return library.with_coil_resistance(0.0) if is_on_disk else library
 
 
 def _cases(model: Model, netlist: Netlist) -> list[Case]:
@@ -129,6 +134,12 @@ def _checks(job: Job, model: Model, warnings: list[Problem]) -> Iterator[tuple[s
             found = found._replace(poles=found.poles + netlist.fitted_poles)
             if ports:
                 yield from ((engine, o) for o in reader_port_checks(model, ports, library, found))
+            coils = check_coils(model, library, cases[0]) if job.target in _FOR_LTSPICE else None
+        if coils and job.is_on_disk and not coils.passed:
+            message = f"in LTspice {model.name} is off by {percent(coils.error)}, {coils.detail}"
+            warnings.append(Problem(message, "rebuild the file", Location(job.file)))
+        elif coils:
+            yield engine, coils
         warnings += library.warnings.values()
         if job.ngspice and job.target in NGSPICE_TARGETS:
             engine = "ngspice"

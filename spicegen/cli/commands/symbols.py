@@ -36,7 +36,7 @@ def symbols(specs: tuple[Path, ...], editors: tuple[str, ...], folder: Path | No
             with common.left_out_on_a_clash(not editors, warnings):
                 for name, text in render_symbols(spec.models, editor, spec.stem, library).items():
                     path = (folder or Path()) / name
-                    files[path] = text.encode()
+                    files[path] = text.encode("cp1252" if editor == "ltspice" else "utf-8")
                     owners.append((path, spec))
     common.show_warnings(warnings)
     common.refuse_clashes(owners)

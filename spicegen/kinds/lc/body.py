@@ -82,7 +82,7 @@ class LcFilter(Body):
         return Features(tuple(zeros), tuple(poles), circuit.cutoffs)
 
     def stage(self, draft: Draft) -> Stage:
-        return CircuitDrawing(self.circuit)
+        return CircuitDrawing(self.circuit, draft.name)
 
     def tables(self, model: Model) -> Iterable[Table]:
         arms, starts_in_series, last = self.circuit.design.prototype

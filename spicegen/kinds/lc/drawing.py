@@ -1,23 +1,27 @@
 """An LC filter's netlist: its parts, their losses, and what an operating point needs."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from spicegen.base.units import to_digits
-from spicegen.emit.sheet import Drawing, Sheet, Signal
+from spicegen.emit.sheet import Block, Drawing, Sheet, Signal
 from spicegen.kinds.lc.circuit import Circuit
 from spicegen.model.board import Part
 from spicegen.model.ports import GROUND
 from spicegen.parts.drawing import add_parts
+from spicegen.parts.goal import decibels_of
 
 # The aids to the operating point: a share of a coil's reactance, and a path that can be pivoted on.
 _NEGLIGIBLE, _LEAK_OHMS = 1e-9, 1e18
+# What LTspice puts in series with a coil, and how far that may move the passband.
+_LTSPICE_OHMS, _NEGLIGIBLE_DB = 1e-3, 0.02
 
 
 @dataclass(frozen=True)
 class CircuitDrawing(Drawing):
     circuit: Circuit
+    model: str
 
     def add_to(self, sheet: Sheet, source: str) -> Signal:
         network, parts = self.circuit.network, self.circuit.parts
@@ -37,13 +41,38 @@ class CircuitDrawing(Drawing):
         if not any(branch.is_series for branch in network.branches) and not network.pad:
             lines.append(Part("Vthrough", ("in", "out")))
         leaks = [Part(f"R{node}", (node, GROUND), _LEAK_OHMS) for node in _floating(parts)]
-        add_parts(sheet, "", lines + leaks)
+        null = f"{self.model}_null"
+        if sheet.dialect.is_portable and _minds_a_milliohm(self.circuit):
+            lines = list(_with_nulls(lines))
+            henries = _NEGLIGIBLE**2 * min(part.value for part in parts if part.reference[0] == "L")
+            sheet.companions[null] = Block("coil_null", {"name": null, "henries": henries})
+        add_parts(sheet, "", lines + leaks, null)
         if looping or leaks:
             names = [f"R{part.reference}" for part in parts if part in looping] + [
                 p.reference for p in leaks
             ]
             sheet.note(f"Only for the operating point, and not to be built: {', '.join(names)}.")
         return Signal("out")
+
+
+def _minds_a_milliohm(circuit: Circuit) -> bool:
+    """Whether the resistance that LTspice adds to each coil would move the passband."""
+    s = 1j * math.tau * circuit.passband
+    pairs = zip(circuit.network.letters, circuit.values)
+    values = [value + _LTSPICE_OHMS / s if letter == "L" else value for letter, value in pairs]
+    moved = circuit.network.response(values, s) / circuit.response(s)
+    return bool(abs(decibels_of(moved)).max() > _NEGLIGIBLE_DB)
+
+
+def _with_nulls(parts: Sequence[Part]) -> Iterator[Part]:
+    """No other simulator takes Rser, so each coil keeps its line and gets a neighbour."""
+    for part in parts:
+        if part.reference[0] == "L":
+            inner = f"{part.reference.lower()}_null"
+            yield part._replace(nodes=(part.nodes[0], inner))
+            yield Part(f"X{part.reference}", (inner, part.nodes[1]))
+        else:
+            yield part
 
 
 def _joined(links: Iterable[tuple[str, ...]], start: set[str]) -> set[str]:

@@ -13,6 +13,9 @@ from spicegen.fitting.response_fit import sections_of
 from spicegen.model.subcircuit.stages import Gain, Parallel, Stage
 from spicegen.numerics.coefficients import plus, times
 
+# LTspice adds a milliohm to each coil. Beside a coil this many times too large, that is a picoohm.
+_COIL_SCALE = 1e9
+
 
 @dataclass(frozen=True)
 class TwoPins(Drawing):
@@ -39,8 +42,30 @@ class TwoPins(Drawing):
 
 
 @dataclass(frozen=True)
+class Coil(Drawing):
+    """Turns a current into s·L times it. `outputs` are nodes to feed, each with a weight."""
+
+    henries: float
+    name: str = "coil"
+    title: str = "The series inductance"
+    outputs: tuple[tuple[str, float], ...] = ()
+
+    def add_to(self, sheet: Sheet, source: str) -> Signal:
+        sheet.add(
+            "scaled_coil",
+            name=self.name,
+            title=self.title,
+            source=source,
+            scale=f"{_COIL_SCALE:g}",
+            henries=self.henries * _COIL_SCALE,
+            outputs=[(node, weight / _COIL_SCALE) for node, weight in self.outputs],
+        )
+        return Signal(self.name, 1 / _COIL_SCALE)
+
+
+@dataclass(frozen=True)
 class FittedPart(Drawing):
-    """A real capacitor and a real coil, where the fit has them, in series with the rest of it.
+    """A real capacitor, where the fit has one, in series with the rest of it.
 
     With `through_ohms`, that joins the pins p1 and p2 too.
     """
@@ -51,22 +76,24 @@ class FittedPart(Drawing):
 
     def add_to(self, sheet: Sheet, source: str) -> Signal:
         model, (node, last) = self.fit.model, self.pins
-        parts: dict[str, object] = {"capacitor": None, "coil": None}
-        farads = float(model.blocking.capacitance.sum())
-        for name, value in (("capacitor", farads), ("coil", float(model.inductance[0, 0]))):
-            if value:
-                parts[name] = (node, f"after_{name}", value)
-                node = f"after_{name}"
+        capacitor = None
+        if farads := float(model.blocking.capacitance.sum()):
+            capacitor, node = (node, "after_capacitor", farads), "after_capacitor"
         through = 1 / self.through_ohms if self.through_ohms else None
-        sheet.add("series_parts", leak=1 / model.blocking.leak, through=through, **parts)
+        sheet.add(
+            "series_parts", leak=1 / model.blocking.leak, through=through, capacitor=capacitor
+        )
         sizes = np.abs(model.lossy.at(self.fit.rows.omegas))
         ohms = max(float(np.median(sizes)), 1e-6 * float(np.median(self.fit.rows.magnitude)))
-        what = "the rest of Z(s)" if any(parts.values()) else "Z(s)"
-        return TwoPins(_lossy_stage(self.fit), ohms, (node, last), what).add_to(sheet, source)
+        # Midway to the largest reactance of the coil, so that neither loses digits.
+        reactance = float(model.inductance[0, 0]) * self.fit.rows.band[1]
+        ohms = max(ohms, math.sqrt(ohms * reactance))
+        what = "the rest of Z(s)" if capacitor else "Z(s)"
+        return TwoPins(_unblocked_stage(self.fit), ohms, (node, last), what).add_to(sheet, source)
 
 
-def _lossy_stage(fit: ImpedanceFit) -> Stage:
-    """Sections and a constant, arranged so that no large ones cancel.
+def _unblocked_stage(fit: ImpedanceFit) -> Stage:
+    """Sections, a constant and a coil, arranged so that no large ones cancel.
 
     A section above the impedance's lowest point gives up its DC value, and so acts as a coil.
     """
@@ -83,4 +110,7 @@ def _lossy_stage(fit: ImpedanceFit) -> Stage:
         sections += [section] * any(section.numerator)
     total = math.fsum(constants)
     constant = total if abs(total) > 1e-14 * max(map(abs, constants)) else 0.0
-    return Parallel((*sections, Gain(constant)))
+    branches: list[Stage] = [*sections, Gain(constant)]
+    if henries := float(fit.model.inductance[0, 0]):
+        branches.append(Coil(henries))
+    return Parallel(tuple(branches))

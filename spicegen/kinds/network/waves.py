@@ -13,6 +13,7 @@ from spicegen.fitting.impedance.model import Blocking
 from spicegen.fitting.network.forms import ImpedanceForm, WaveForm
 from spicegen.fitting.rational_network import RationalNetwork
 from spicegen.fitting.vector_fit import state_space
+from spicegen.kinds.network.two_pins import Coil
 
 # Residues can be large and cancel, and passivity must survive their rounding.
 _DIGITS = 15
@@ -69,8 +70,9 @@ def _add_coils(sheet: Sheet, inductance: Reals) -> None:
     """Each port's own coil carries its current, and its voltage also gives the mutual ones."""
     for port, column in enumerate(inductance.T.tolist(), 1):
         if own := column[port - 1]:
-            outputs = [(f"b{other}", value / own) for other, value in enumerate(column, 1)]
-            sheet.add("port_coil", port=port, henries=own, outputs=outputs)
+            outputs = tuple((f"b{other}", value / own) for other, value in enumerate(column, 1))
+            coil = Coil(own, f"coil{port}", f"The inductance of port {port}", outputs)
+            coil.add_to(sheet, f"a{port}")
 
 
 def _add_states(sheet: Sheet, model: RationalNetwork, incoming: str) -> None:

@@ -27,7 +27,9 @@ def error(design, source, load, more=""):
     library = build(
         f"{keys_of(*design, 80)}, lc: {{source: {source}, load: {load}{more}}}", "spice"
     )
-    assert all(float(fields[2]) > 0 for name, fields in elements(library).items() if name[0] != "V")
+    assert all(
+        float(fields[2]) > 0 for name, fields in elements(library).items() if name[0] in "RCL"
+    )
     assert all(
         re.fullmatch(r"\w+", node) for fields in elements(library).values() for node in fields[:2]
     )

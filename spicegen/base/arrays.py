@@ -6,5 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 Reals = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 # NumPy's annotations lose track of complex arithmetic, differently in each version.
 Complexes = NDArray[Any]
+
+
+def decibels_of(values: Complexes) -> Reals:
+    """20·log10 of each magnitude, with a floor that keeps it finite."""
+    found: Reals = 20 * np.log10(np.maximum(np.abs(values), 1e-150))
+    return found
+
+
+def power_decibels(powers: Reals) -> Reals:
+    """The same for squared magnitudes."""
+    found: Reals = 10 * np.log10(powers + 1e-300)
+    return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -85,7 +86,7 @@ class Board(ABC):
 
     def common_mode_rejection(self, factors: Reals) -> Reals | None:
         """Of a differential circuit: the least in its passband, in dB, for each row as in
-        `powers`."""
+        `responses`."""
         return None
 
     @property
@@ -109,19 +110,28 @@ class Board(ABC):
         return self.parts + [p for p in self.every_part if p.tolerance and not p.value]
 
     @abstractmethod
+    def response(self, s: Complexes) -> Complexes:
+        """H(s) as built."""
+
     def at(self, frequencies: Complexes) -> Complexes:
-        """The response as built."""
+        """The same at frequencies."""
+        return self.response(1j * math.tau * frequencies)
 
     @abstractmethod
     def wanted(self, frequencies: Complexes) -> Complexes:
         """The response that it is meant to have, also at a complex frequency s/2πj."""
 
     @abstractmethod
-    def powers(self, factors: Reals, frequencies: Reals) -> Reals:
-        """|H|², with a row for each row of `factors`, by which the `varied` are multiplied.
+    def responses(self, factors: Reals, frequencies: Reals) -> Complexes:
+        """With a row for each row of `factors`, by which the `varied` are multiplied.
 
         The rows share the frequencies, or each has a row of its own.
         """
+
+    def powers(self, factors: Reals, frequencies: Reals) -> Reals:
+        """The squared magnitudes of `responses`, which a board may have a quicker way to."""
+        found: Reals = abs(self.responses(factors, frequencies)) ** 2
+        return found
 
     @property
     @abstractmethod

@@ -12,14 +12,14 @@ from typing import NamedTuple
 from spicegen.base.errors import Location
 from spicegen.expr.evaluate import Response
 from spicegen.expr.nodes import Value
+from spicegen.figures.features import Features
+from spicegen.figures.requirement import Requirement
 from spicegen.model.board import Board, Vendor
-from spicegen.model.features import Features
 from spicegen.model.noise import Noise
 from spicegen.model.ports import Ports, Terminals, buffered
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Table
-from spicegen.spec.expectations import Expectation
 
 Values = Mapping[str, float]
 
@@ -102,8 +102,8 @@ class Body(ABC):
         """The largest magnitude of `response`, where no search is needed."""
         return None
 
-    def mask(self) -> list[tuple[str, Expectation]]:
-        """The limits that it was designed to, each with a label, in dB from the peak."""
+    def mask(self) -> list[Requirement]:
+        """The limits that it was designed to, which count from its peak."""
         return []
 
     def board(self) -> Board | None:
@@ -138,7 +138,7 @@ class Model:
     output: str = "v"
     in_offset: float = 0.0
     simetrix_form: str = "coefficients"
-    expect: tuple[Expectation, ...] = ()
+    expect: tuple[Requirement, ...] = ()
 
     def values(self, overrides: Mapping[str, float] | None = None) -> dict[str, float]:
         """The parameters by lower-case name, as expressions look them up."""
@@ -152,6 +152,11 @@ class Model:
     @cached_property
     def traits(self) -> Traits:
         return self.body.traits
+
+    @cached_property
+    def requirements(self) -> list[Requirement]:
+        """Those of `expect`, and then its mask."""
+        return [*self.expect, *self.body.mask()]
 
     @property
     def terminals(self) -> Terminals:

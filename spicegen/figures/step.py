@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spicegen.base.arrays import Complexes, Reals
-from spicegen.model.features import Features
+from spicegen.figures.features import Features
 
 # The edge lies this many time constants after 0, where the step is still 2e-9 of its height.
 EDGE_DELAY = 10

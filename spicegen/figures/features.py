@@ -8,6 +8,7 @@ from spicegen.filters.peak import around_poles
 from spicegen.numerics.search import log_spaced
 
 ANY_BAND = (1.0, 1e6)
+_REACH = 100
 
 
 class Features(NamedTuple):
@@ -40,6 +41,22 @@ class Features(NamedTuple):
         if self.rows:
             return next(row for row in self.rows if row), self.rows[-1]
         return low / 100, self.clock / 2 if self.clock else high * 100
+
+    @property
+    def reach_below(self) -> float:
+        """How far under the band the response is still known, as a factor."""
+        return 1 if self.rows else _REACH
+
+    @property
+    def reach_above(self) -> float:
+        """The same above it, where a sampled response would only repeat."""
+        return 1 if self.rows or self.clock else _REACH
+
+    @property
+    def wide_band(self) -> tuple[float, float]:
+        """The band, and as far beyond as the response is known."""
+        low, high = self.band
+        return low / self.reach_below, high * self.reach_above
 
     def frequencies(self, low: float, high: float, count: int, steps: int = 1) -> list[float]:
         """A logarithmic sweep, with `steps` more points on each side of each resonance."""

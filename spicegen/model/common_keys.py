@@ -1,13 +1,14 @@
 """The keys at the top of a spec, and those that several kinds of model share."""
 
+from spicegen.figures.expect import entry_keys
 from spicegen.spec import value_types
-from spicegen.spec.fields import Key, Keys, record, unread
+from spicegen.spec.document import Node
+from spicegen.spec.fields import Fields, Key, Keys, object_schema, record
 from spicegen.spec.names import PARAMETERS
 from spicegen.spec.targets import TARGETS
-from spicegen.spec.value_types import NODE, integer, keyword, list_of, measure
+from spicegen.spec.value_types import NODE, ValueType, integer, keyword, list_of, measure
 
 _PORT = keyword("v", "vd", "i", "id")
-_DB = measure("dB")
 
 
 TOP: Keys = {
@@ -15,16 +16,14 @@ TOP: Keys = {
     "version": Key(integer(1, 10**6), "The spec format: 1."),
     "targets": Key(list_of(keyword(*TARGETS), 20), "What to build by default; else all five."),
 }
-EXPECTATION: Keys = {
-    "at": Key(value_types.FREQUENCY_OR_DC, "One frequency."),
-    "from": Key(value_types.FREQUENCY_OR_DC, "Where the band starts; by default at DC."),
-    "to": Key(value_types.FREQUENCY, "Where the band ends; by default far above every corner."),
-    "min_loss": Key(_DB, "At least this many dB below the model's gain."),
-    "max_loss": Key(_DB, "At most this many dB below the model's gain."),
-    "gain": Key(value_types.GAIN, "The wanted magnitude; by default the model's gain."),
-    "within": Key(measure("dB", above=0), "The allowed deviation from gain, in dB."),
-    "params": Key(PARAMETERS, "Parameter values for this requirement."),
-}
+
+
+def _read_entry(node: Node) -> Fields:
+    """The keys are looked up now, so that a requirement that was registered later counts."""
+    return Fields(node, entry_keys(), node, "expect")
+
+
+_ENTRY = ValueType(_read_entry, object_schema(entry_keys()))
 FIT: Keys = {
     "band": Key(value_types.BAND, "[low, high] in Hz; for a table, all its rows by default."),
     "tolerance": Key(
@@ -54,7 +53,5 @@ COMMON: Keys = {
     "input": Key(_PORT, "The input port; default v."),
     "output": Key(_PORT, "The output port; default v."),
     "in_offset": Key(measure("V", "A"), "Added to the input."),
-    "expect": Key(
-        list_of(record(EXPECTATION, "expect", unread), 1000), "Requirements that verify enforces."
-    ),
+    "expect": Key(list_of(_ENTRY, 1000), "Requirements that verify enforces."),
 }

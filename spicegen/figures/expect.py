@@ -1,0 +1,61 @@
+"""`expect`: the registry of requirements, and the reader of its entries."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from spicegen.base.errors import choices_hint
+from spicegen.figures.magnitude import Magnitude
+from spicegen.figures.requirement import Entry, Requirement
+from spicegen.spec import value_types
+from spicegen.spec.fields import Fields, Key, Keys
+from spicegen.spec.names import PARAMETERS
+
+REQUIREMENTS: list[type[Requirement]] = [Magnitude]
+
+_SHARED_KEYS: Keys = {
+    "at": Key(value_types.FREQUENCY_OR_DC, "One frequency."),
+    "from": Key(value_types.FREQUENCY_OR_DC, "Where the band starts; by default at DC."),
+    "to": Key(value_types.FREQUENCY, "Where the band ends; by default far above every corner."),
+    "params": Key(PARAMETERS, "Parameter values for this requirement."),
+}
+
+
+def entry_keys() -> Keys:
+    """Those that any entry may have, and those of each requirement."""
+    return {**_SHARED_KEYS, **{k: key for kind in REQUIREMENTS for k, key in kind.keys.items()}}
+
+
+def read_expect(
+    entries: Sequence[Fields], gain: float, parameters: Mapping[str, float]
+) -> tuple[Requirement, ...]:
+    """`gain` and `parameters` are the model's."""
+    return tuple(
+        requirement
+        for number, fields in enumerate(entries, 1)
+        for requirement in _read_entry(Entry(fields, gain), f"expect {number}", parameters)
+    )
+
+
+def _read_entry(entry: Entry, label: str, parameters: Mapping[str, float]) -> Iterator[Requirement]:
+    fields = entry.fields
+    if "at" in fields:
+        fields.forbid(("from", "to"), "beside at")
+    low = fields.get("at", fields.get("from", 0.0))
+    high = fields.get("at", fields.get("to", math.inf))
+    if low > high:
+        raise fields.problem("to", "to lies below from", "swap them")
+    for name in fields.get("params", {}):
+        if name.lower() not in map(str.lower, parameters):
+            hint = choices_hint(name, parameters) if parameters else "remove params"
+            raise fields.problem("params", f'the model has no parameter "{name}"', hint)
+    kinds = [kind for kind in REQUIREMENTS if any(key in fields for key in kind.keys)]
+    if not kinds:
+        raise fields.missing("min_loss", "Or give max_loss, or gain and within.")
+    for kind in kinds:
+        for found in kind.read(entry):
+            # A requirement may have named itself, to tell it from the others of its entry.
+            named = f"{label} {found.label}".rstrip()
+            yield replace(
+                found, low=low, high=high, parameters=fields.get("params", {}), label=named
+            )

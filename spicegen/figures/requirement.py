@@ -1,0 +1,146 @@
+"""A limit on some figure of a response. Reading one needs no NumPy."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+from spicegen.base.units import hertz
+from spicegen.figures.features import Features
+from spicegen.spec.fields import Fields, Keys
+
+if TYPE_CHECKING:
+    from spicegen.base.arrays import Indices, Reals
+    from spicegen.figures.trial import Sweep, Trial
+
+# A limit that is overstepped by no more than this share of itself is kept.
+_SLACK = 1e-6
+# DC stands at this share of the band's start.
+_NEAR_DC = 1e-7
+
+
+class Entry(NamedTuple):
+    """One entry of `expect`. `gain` is the model's."""
+
+    fields: Fields
+    gain: float
+
+
+class Levels(NamedTuple):
+    """A value as a weighted sum of levels in dB, at a row of frequencies for each run."""
+
+    frequencies: Reals
+    weights: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Requirement(ABC):
+    """Its `values` must lie between `least` and `most`.
+
+    The reader fills in the rest: the band from `low` to `high` Hz, the subcircuit's parameters,
+    and the label.
+    """
+
+    # The keys of `expect` that ask for it, and the unit of its values.
+    keys: ClassVar[Keys]
+    unit: ClassVar[str] = ""
+
+    least: float = -math.inf
+    most: float = math.inf
+    low: float = 0.0
+    high: float = math.inf
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    label: str = ""
+    # Whether its values count from each run's own peak, as those of a mask do.
+    is_from_peak: bool = False
+
+    @classmethod
+    @abstractmethod
+    def read(cls, entry: Entry) -> Iterable[Requirement]:
+        """It is asked if the entry has one of its `keys`."""
+
+    @abstractmethod
+    def values(self, trial: Trial) -> Reals:
+        """A row for each run, with one value, or one for each point at which it must hold."""
+
+    def extremes(self, trial: Trial) -> tuple[Reals, Reals]:
+        """The least and the most of each run's `values`."""
+        values = self.values(trial)
+        return values.min(axis=1), values.max(axis=1)
+
+    def levels_behind(self, trial: Trial, runs: Indices, points: Indices) -> Levels | None:
+        """For these points of these runs, if levels are all that their values rest on.
+
+        The centring then needs no whole sweep for a slope.
+        """
+        return None
+
+    def frequency_of(self, trial: Trial, point: int) -> float | None:
+        """In Hz, if its points are frequencies."""
+        return None
+
+    @property
+    def slack(self) -> float:
+        """By how much it may be overstepped and yet be kept."""
+        return _SLACK * max(abs(x) for x in (self.least, self.most) if math.isfinite(x))
+
+    @property
+    def tolerated(self) -> float:
+        """The same for `verify`, which only warns of a smaller miss."""
+        return self.slack
+
+    def band(self, features: Features) -> tuple[float, float]:
+        """An open end stops where the response has nothing more to show."""
+        low, high = features.band
+        if not self.high:
+            return _NEAR_DC * low, _NEAR_DC * low
+        end = self.high
+        if end == math.inf:
+            end = max(high, self.low) * features.reach_above
+        return self.low or min(low, end) / features.reach_below, end
+
+    def span(self, sweep: Sweep) -> slice:
+        """Of the frequencies in its band."""
+        return sweep.between(*self.band(sweep.features))
+
+    def shown(self, value: float) -> str:
+        """With its unit."""
+        return f"{value:.5g} {self.unit}".rstrip()
+
+    def verdict(self, trial: Trial, point: int, value: float, miss: float) -> Verdict:
+        """From the worst point of one run."""
+        is_most = self.least == -math.inf or value - self.most > self.least - value
+        limit = self.most if is_most else self.least
+        return Verdict(self, value, limit, is_most, miss, self.frequency_of(trial, point))
+
+
+class Verdict(NamedTuple):
+    """One response at its worst point. `miss` is negative by the margin if the limit is kept."""
+
+    requirement: Requirement
+    value: float
+    limit: float
+    is_most: bool
+    miss: float
+    frequency: float | None
+
+    @property
+    def is_kept(self) -> bool:
+        return self.miss <= self.requirement.slack
+
+    @property
+    def passes(self) -> bool:
+        """Whether `verify` lets it pass."""
+        return self.miss <= self.requirement.tolerated
+
+    def __str__(self) -> str:
+        shown = self.requirement.shown
+        text = shown(self.value)
+        if self.requirement.is_from_peak:
+            text += " from the peak"
+        if self.frequency is not None:
+            text += f" at {hertz(self.frequency, 3)}"
+        return f"{text}; wanted at {'most' if self.is_most else 'least'} {shown(self.limit)}"

@@ -1,0 +1,76 @@
+"""The frequencies at which responses are judged."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from spicegen.base.arrays import Reals
+from spicegen.figures.features import Features
+from spicegen.figures.requirement import Requirement
+from spicegen.figures.runs import Runs
+from spicegen.figures.trial import Sweep
+from spicegen.numerics.search import log_spaced
+
+# For one response: the points in each requirement's band, and on each side of a resonance.
+_POINTS, _STEPS = 600, 8
+# So many of its highest maxima get a closer look, in so many rounds of so many points.
+_MAXIMA, _ZOOMS, _ZOOM_POINTS = 12, 2, 13
+# A batch takes these points over its whole band, around each edge, and between two zeros.
+_BATCH_POINTS, _EDGE_POINTS, _LOBE_POINTS = 30, 41, 14
+# An edge's points reach this far to each side, in natural logarithms: less for a narrow band.
+_NARROWEST_EDGE, _WIDEST_EDGE = 0.3, 0.7
+# An edge this far from every corner has nothing to show.
+_FAR = 9
+# A band under this ratio moves by many times its width, so it gets points across these 10%.
+_NARROW_BAND, _DRIFT, _MOST_DRIFT_POINTS = 1.2, 1.1, 1500
+
+
+def fine_sweep(run: Runs, features: Features, requirements: Sequence[Requirement]) -> Sweep:
+    """For one response. If a limit counts from its peak, that is among the frequencies."""
+    bands = dict.fromkeys(requirement.band(features) for requirement in requirements)
+    places = [
+        frequency
+        for low, high in bands
+        for frequency in features.frequencies(low, high, _POINTS if low < high else 1, _STEPS)
+    ]
+    if any(requirement.is_from_peak for requirement in requirements):
+        places += around_the_peak(run, features).tolist()
+    return Sweep(features, np.unique(places))
+
+
+def around_the_peak(run: Runs, features: Features) -> Reals:
+    """Frequencies over the whole band, and ever closer to its highest maxima."""
+    low, high = features.wide_band
+    places = np.array(features.frequencies(low, high, _POINTS, _STEPS))
+    powers = run.powers(places)[0]
+    for _ in range(_ZOOMS):
+        inner = powers[1:-1]
+        maxima = np.flatnonzero((inner > powers[:-2]) & (inner >= powers[2:]))
+        highest = maxima[np.argsort(inner[maxima])[-_MAXIMA:]]
+        if not len(highest):
+            break
+        closer = np.linspace(places[highest], places[highest + 2], _ZOOM_POINTS).ravel()
+        places, order = np.unique(np.append(places, closer), return_index=True)
+        powers = np.append(powers, run.powers(closer)[0])[order]
+    return places
+
+
+def batch_sweep(features: Features, requirements: Sequence[Requirement], reference: float) -> Sweep:
+    """Few frequencies, where runs that differ a little need them. `reference` is among them."""
+    edges = [edge for requirement in requirements for edge in requirement.band(features)]
+    places = [reference, *features.frequencies(*features.band, _BATCH_POINTS, 2), *edges]
+    corners, (lowest, highest) = features.corners, features.span
+    width = _WIDEST_EDGE
+    if len(corners) > 1:
+        width = min(max(math.log(corners[-1] / corners[0]), _NARROWEST_EDGE), _WIDEST_EDGE)
+    for edge in {*corners, *(edge for edge in edges if lowest / _FAR < edge < _FAR * highest)}:
+        places += log_spaced(edge / math.exp(width), edge * math.exp(width), _EDGE_POINTS)
+    if len(corners) > 1 and corners[0] < corners[1] < _NARROW_BAND * corners[0]:
+        count = min(_MOST_DRIFT_POINTS, round(4 / math.log(corners[1] / corners[0])))
+        places += log_spaced(corners[0] / _DRIFT, corners[1] * _DRIFT, count)
+    if zeros := sorted(zero.imag / math.tau for zero in features.zeros if zero.imag > 0):
+        for low, high in pairwise([zeros[0] / 3, *zeros, 3 * zeros[-1]]):
+            places += log_spaced(low, high, _LOBE_POINTS)
+    return Sweep(features, np.unique(places))

@@ -6,12 +6,12 @@ from spicegen import kinds
 from spicegen.base import limits
 from spicegen.base.errors import Collector, Problem, Problems, SpicegenError, choices_hint, quoted
 from spicegen.base.reading import STDIN_NAME, read_text
+from spicegen.figures.expect import read_expect
+from spicegen.model.common_keys import TOP
 from spicegen.model.kind import Context
 from spicegen.model.protocol import Model
 from spicegen.model.spec_file import SpecFile
-from spicegen.spec.common_keys import TOP
 from spicegen.spec.document import Node, parse_document
-from spicegen.spec.expectations import read_expectation
 from spicegen.spec.fields import Fields, Keys, normal_key
 from spicegen.spec.names import check_name
 from spicegen.spec.value_types import entries_of
@@ -130,5 +130,5 @@ class _ModelReader:
         plain = {**defaults, **{k: v for k, v in fields.values.items() if k in _PLAIN_KEYS}}
         if "expect" in fields:
             gain = plain.get("gain", 1.0)
-            plain["expect"] = tuple(read_expectation(e, gain, parameters) for e in fields["expect"])
+            plain["expect"] = read_expect(fields["expect"], gain, parameters)
         return Model(name, owner.where, body, parameters, **plain)

@@ -2,7 +2,7 @@
 
 from spicegen import kinds
 from spicegen.loader import FORMAT_VERSION
-from spicegen.spec.common_keys import TOP
+from spicegen.model.common_keys import TOP
 from spicegen.spec.fields import Keys, object_schema
 from spicegen.spec.names import NAME_PATTERN
 from spicegen.spec.value_types import Schema, spelling_pattern

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
+from spicegen.figures.features import Features
 from spicegen.filters.section import Section
-from spicegen.model.features import Features
+from spicegen.model.common_keys import COMMON
 from spicegen.model.kind import Kind, Reading
 from spicegen.model.protocol import Body
 from spicegen.model.tabular import Table
-from spicegen.spec.common_keys import COMMON
 from spicegen.spec.fields import Key
 from spicegen.spec.value_types import measure
 

@@ -3,16 +3,17 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from spicegen.base.arrays import Complexes, Reals
+from spicegen.figures.requirement import Requirement
 from spicegen.model.board import Board
 from spicegen.parts.goal import Goal
 from spicegen.parts.stock import Stock
-from spicegen.spec.expectations import Expectation
 
 
 class Element(NamedTuple):
@@ -46,14 +47,6 @@ class BuiltToGoal(Board):
     def is_stable(self) -> bool:
         return True
 
-    @abstractmethod
-    def response(self, s: Any) -> Any:
-        """H(s), for one s or for an array."""
-
-    def at(self, frequencies: Reals) -> Complexes:
-        found: Complexes = self.response(1j * math.tau * frequencies)
-        return found
-
     def wanted(self, frequencies: Complexes) -> Complexes:
         return self.goal.response(frequencies)
 
@@ -80,11 +73,11 @@ class BuiltToGoal(Board):
         fine = np.geomspace(sweep[index], sweep[index + 2], 201).ravel()
         return float(np.abs(self.at(fine)).max(initial=level.max()))
 
-    def mask(self) -> list[tuple[str, Expectation]]:
+    def mask(self) -> list[Requirement]:
         """The goal's, with an open passband ending at `top`."""
         return [
-            (label, limit._replace(high=max(self.top, limit.low)))
-            if label == "passband" and limit.high == math.inf
-            else (label, limit)
-            for label, limit in self.goal.body.mask()
+            replace(limit, high=max(self.top, limit.low))
+            if limit.label == "passband" and limit.high == math.inf
+            else limit
+            for limit in self.goal.body.mask()
         ]

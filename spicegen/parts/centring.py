@@ -7,19 +7,20 @@ Gauss-Newton steps lower the sum. See Graeb, "Analog Design Centering and Sizing
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import Flags, Indices, Reals, power_decibels
+from spicegen.figures.judge import failing, misses_of
+from spicegen.figures.trial import Sweep, Trial
 from spicegen.model.protocol import Model
-from spicegen.model.requirements import SLACK_DB
+from spicegen.parts.bench import BATCH, Bench, Boards
 from spicegen.parts.built import BuiltToGoal
-from spicegen.parts.monte_carlo import Bench
 
 # The runs that steer the search, and of their misses, the worst ones whose slopes are taken.
 _RUNS, _SLOPES = 800, 160
-_BATCH = 1000
 # The seed of those runs. `spicegen yield` and the confirmation have others.
 _SEED = 1_000_003
 # A miss of this many standard deviations is counted as one whole failure.
@@ -37,23 +38,20 @@ _NUDGE = 1e-5
 
 
 class _Limit(NamedTuple):
-    """Over `span`, sign·(level - bound) must stay under 0. A mask's bound counts from the peak."""
+    """At the `points` of that requirement's values, sign·(value - bound) must stay under 0."""
 
-    span: slice
+    requirement: int
+    points: slice
     sign: int
     bound: float
-    is_from_peak: bool
 
 
 class _Misses(NamedTuple):
-    """In dB, by limit and run, each with its frequency's index.
+    """`sizes` and their `points` are by limit and run. The trial ends with the nominal board."""
 
-    `peaks` has that of each run's peak.
-    """
-
-    decibels: Reals
-    places: Any
-    peaks: Any
+    sizes: Reals
+    points: Indices
+    trial: Trial
     # The nominal board's level where the gain counts.
     gain: float
 
@@ -71,7 +69,7 @@ class Centring:
 
     def __init__(self, model: Model, board: BuiltToGoal) -> None:
         self.board, self.elements = board, board.elements
-        self.bench = bench = Bench(model, board)
+        bench = Bench(model, board)
         owners = {name: k for k, element in enumerate(self.elements) for name in element.references}
         # A column for each varied part, with a 1 for the element that it belongs to.
         self.columns = np.array(
@@ -84,12 +82,11 @@ class Centring:
         self.fixed_tolerances = np.array(
             [p.tolerance * (p.reference not in owners) for p in board.varied]
         )
-        ends = [index for span in bench.spans for index in (span.start, span.stop - 1)]
-        stride = max(1, round(len(bench.frequencies) / _FREQUENCIES))
-        kept = np.union1d(np.arange(0, len(bench.frequencies), stride), [*ends, bench.reference])
-        self.frequencies = bench.frequencies[kept]
-        self.reference = int(np.searchsorted(kept, bench.reference))
-        self.limits = list(self._limits(kept))
+        self.requirements = bench.requirements
+        self.sweep = _thinned(bench)
+        self.reference = int(np.searchsorted(self.sweep.frequencies, board.passband[0]))
+        self.limits = list(self._limits(self._trial(1 + bench.nominal)))
+        self.slacks = np.array([[self.requirements[x.requirement].slack] for x in self.limits])
         self.draws = next(self._draws(_RUNS))
         self.values = np.array([element.value for element in self.elements])
         ranges = np.array([(max(e.stock.least, 1e-300), e.stock.most) for e in self.elements])
@@ -97,111 +94,134 @@ class Centring:
         self.gain = self._misses(np.zeros(len(self.values)), 0 * self.values).gain
         self.gain_leeway = max(board.gain_leeway, 0.5 * bool(model.expect))
 
-    def _limits(self, kept: Any) -> Iterator[_Limit]:
-        for index, ((_, wanted), span) in enumerate(zip(self.bench.requirements, self.bench.spans)):
-            is_mask = index in self.bench.masked
-            start, stop = np.searchsorted(kept, [span.start, span.stop])
-            borders = np.unique(
-                np.linspace(start, stop, _STRETCHES + 1).round().astype(int)
-            ).tolist()
-            for sign, bound in ((1, wanted.most), (-1, wanted.least)):
-                # No run can pass its own peak, so that bound of a mask says nothing.
-                if math.isfinite(bound) and (bound or not is_mask):
-                    stretches = map(slice, borders, borders[1:])
-                    yield from (_Limit(part, sign, bound, is_mask) for part in stretches)
+    def _limits(self, nominal: Trial) -> Iterator[_Limit]:
+        for index, requirement in enumerate(self.requirements):
+            start, count = requirement.span(self.sweep).start, requirement.values(nominal).shape[1]
+            marks = np.linspace(start, start + count, _STRETCHES + 1).round().astype(int) - start
+            for sign, bound in ((1, requirement.most), (-1, requirement.least)):
+                if math.isfinite(bound):
+                    for first, last in pairwise(np.unique(marks).tolist()):
+                        yield _Limit(index, slice(first, last), sign, bound)
 
     def _draws(self, runs: int) -> Iterator[Reals]:
         """Batches of runs, with each varied part's deviation as a share of its tolerance."""
         random = np.random.default_rng(_SEED)
-        for start in range(0, runs, _BATCH):
-            yield 2 * random.random((min(_BATCH, runs - start), self.columns.shape[1])) - 1
+        for start in range(0, runs, BATCH):
+            yield 2 * random.random((min(BATCH, runs - start), self.columns.shape[1])) - 1
 
     def _factors(self, shifts: Reals, tolerances: Reals, draws: Reals) -> Reals:
         widths = tolerances @ self.columns + self.fixed_tolerances
         found: Reals = np.exp(shifts @ self.columns) * (1 + draws * widths)
         return found
 
-    def _levels(self, factors: Reals, frequencies: Reals) -> Reals:
-        found: Reals = 10 * np.log10(self.board.powers(factors, frequencies) + 1e-300)
-        return found
+    def _trial(self, factors: Reals) -> Trial:
+        return Trial(Boards(self.board, factors), self.sweep)
 
     def _misses(self, shifts: Reals, tolerances: Reals, draws: Reals | None = None) -> _Misses:
         draws = np.vstack([self.draws if draws is None else draws, 0 * self.draws[0]])
-        levels = self._levels(self._factors(shifts, tolerances, draws), self.frequencies)
-        gain, levels, runs = (
-            float(levels[-1, self.reference]),
-            levels[:-1],
+        trial, runs = (
+            self._trial(self._factors(shifts, tolerances, draws)),
             np.arange(len(draws) - 1),
         )
-        peaks = levels.argmax(axis=1)
-        places = [
-            span.start + (sign * levels[:, span]).argmax(axis=1) for span, sign, *_ in self.limits
-        ]
-        decibels = [
-            sign * (levels[runs, place] - bound - is_from_peak * levels[runs, peaks])
-            for (_, sign, bound, is_from_peak), place in zip(self.limits, places)
-        ]
-        return _Misses(np.array(decibels), np.array(places), peaks, gain)
+        values = [requirement.values(trial)[:-1] for requirement in self.requirements]
+        sizes, points = [], []
+        for index, stretch, sign, bound in self.limits:
+            worst = stretch.start + (sign * values[index][:, stretch]).argmax(axis=1)
+            sizes.append(sign * (values[index][runs, worst] - bound))
+            points.append(worst)
+        gain = float(trial.levels[-1, self.reference])
+        return _Misses(np.array(sizes), np.array(points), trial, gain)
 
     def failures(self, shifts: Reals, tolerances: Reals, runs: int) -> int:
         """How many of the search's own runs fail."""
-        batches = (self._misses(shifts, tolerances, draws).decibels for draws in self._draws(runs))
-        return sum(int((~(misses <= SLACK_DB)).any(axis=0).sum()) for misses in batches)
+        count = 0
+        for draws in self._draws(runs):
+            misses = misses_of(
+                self._trial(self._factors(shifts, tolerances, draws)), self.requirements
+            )
+            count += int(failing(self.requirements, misses).any(axis=0).sum())
+        return count
 
     def _cost(self, misses: _Misses, scales: Reals, shifts: Reals, enough: float) -> float:
-        failing = np.logaddexp(0, misses.decibels / scales).sum() / _RUNS
+        failures = np.logaddexp(0, misses.sizes / scales).sum() / _RUNS
         off_gain = (misses.gain - self.gain) / self.gain_leeway
-        return float(math.log(failing + enough) + (off_gain**2 + _ANCHOR * shifts @ shifts) / 2)
+        return float(math.log(failures + enough) + (off_gain**2 + _ANCHOR * shifts @ shifts) / 2)
 
     def costs(self, options: list[Reals], tolerances: Reals, enough: float) -> list[float]:
         """Of each of these shifts. A share of failures under `enough` hardly counts."""
         found = [self._misses(shifts, tolerances) for shifts in options]
-        scales = _scales(found[0])
+        scales = self._scales(found[0])
         return [
             self._cost(misses, scales, shifts, enough) for misses, shifts in zip(found, options)
         ]
 
-    def _slopes(self, factors: Reals, frequencies: Reals) -> Reals:
-        """Of the level in dB, by row, element and frequency. Each row has its own frequencies."""
+    def _nudged(self, factors: Reals) -> Boards:
+        """Each row as it is, and then with each element nudged in turn."""
         nudges = np.vstack([0 * self.columns[0], self.columns]) * _NUDGE
-        nudged = (factors[:, None] * (1 + nudges)).reshape(-1, factors.shape[1])
-        levels = self._levels(nudged, np.repeat(frequencies, len(nudges), axis=0))
-        levels = levels.reshape(len(factors), len(nudges), -1)
-        found: Reals = (levels[:, 1:] - levels[:, :1]) / _NUDGE
+        return Boards(self.board, (factors[:, None] * (1 + nudges)).reshape(-1, factors.shape[1]))
+
+    def _slopes(self, values: Reals) -> Reals:
+        """By row and element, from values of the runs of `_nudged`."""
+        by_row = values.reshape(-1, len(self.elements) + 1)
+        found: Reals = (by_row[:, 1:] - by_row[:, :1]) / _NUDGE
         return found
+
+    def _rises(self, misses: _Misses, factors: Reals, limits: Indices, runs: Indices) -> Reals:
+        """The slopes of these limits' values in these runs, and last those of the nominal gain.
+
+        `factors` has a row for each of them.
+        """
+        count = len(self.elements) + 1
+        owners = np.array([limit.requirement for limit in self.limits])[limits]
+        points = misses.points[limits, runs]
+        found = np.zeros((len(factors), len(self.elements)))
+        frequencies = np.full((len(factors), 2), self.sweep.frequencies[self.reference])
+        weights = np.zeros((len(factors), 2))
+        weights[-1, 0] = 1.0
+        for index, requirement in enumerate(self.requirements):
+            rows = np.flatnonzero(owners == index)
+            if levels := requirement.levels_behind(misses.trial, runs[rows], points[rows]):
+                frequencies[rows], weights[rows] = levels
+            elif len(rows):
+                values = requirement.values(Trial(self._nudged(factors[rows]), self.sweep))
+                found[rows] = self._slopes(
+                    values[np.arange(len(values)), points[rows].repeat(count)]
+                )
+        # All that rests on levels alone takes one batch.
+        powers = self._nudged(factors).powers(frequencies.repeat(count, axis=0))
+        return found + self._slopes(
+            (power_decibels(powers) * weights.repeat(count, axis=0)).sum(axis=1)
+        )
 
     def curvature(
         self, shifts: Reals, tolerances: Reals, enough: float, misses: _Misses | None = None
     ) -> Curvature:
         misses = misses or self._misses(shifts, tolerances)
-        scales = _scales(misses)
-        sizes = misses.decibels / scales
+        scales = self._scales(misses)
+        sizes = misses.sizes / scales
         weights = np.exp(-np.logaddexp(0, -sizes)).ravel() + 1e-300
         # A systematic sample by weight stands for them all.
         marks = (np.arange(_SLOPES) + 0.5) / _SLOPES * weights.sum()
         picked, counts = np.unique(np.searchsorted(np.cumsum(weights), marks), return_counts=True)
         limits, runs = np.divmod(picked, _RUNS)
         draws = np.vstack([self.draws[runs], 0 * self.draws[0]])
-        places = np.column_stack([misses.places[limits, runs], misses.peaks[runs]])
-        places = np.vstack([places, [self.reference] * 2])
-        slopes = self._slopes(self._factors(shifts, tolerances, draws), self.frequencies[places])
-        signs, from_peak = np.array([(x.sign, x.is_from_peak) for x in self.limits]).T[:, limits]
-        rises = (slopes[:-1, :, 0] - from_peak[:, None] * slopes[:-1, :, 1]) / scales[limits]
-        rises *= signs[:, None]
+        slopes = self._rises(misses, self._factors(shifts, tolerances, draws), limits, runs)
+        signs = np.array([[limit.sign] for limit in self.limits])
+        rises = slopes[:-1] * (signs / scales)[limits]
         shares = counts / _SLOPES * weights.sum() / (np.logaddexp(0, sizes).sum() + enough * _RUNS)
-        of_gain = slopes[-1, :, 0] / self.gain_leeway
+        of_gain = slopes[-1] / self.gain_leeway
         off_gain = (misses.gain - self.gain) / self.gain_leeway
         return Curvature(
             shares @ rises + off_gain * of_gain + _ANCHOR * shifts,
             (rises.T * shares) @ rises + np.outer(of_gain, of_gain) + _ANCHOR * np.eye(len(shifts)),
         )
 
-    def centred(self, shifts: Reals, tolerances: Reals, enough: float, is_free: Any) -> Reals:
+    def centred(self, shifts: Reals, tolerances: Reals, enough: float, is_free: Flags) -> Reals:
         """With the free elements moved until more steps gain little."""
         misses, damping = self._misses(shifts, tolerances), _FIRST_DAMPING
         for _ in range(_STEPS if is_free.any() else 0):
             gradient, hessian = self.curvature(shifts, tolerances, enough, misses)
-            scales = _scales(misses)
+            scales = self._scales(misses)
             cost = self._cost(misses, scales, shifts, enough)
             for _ in range(_RETRIES):
                 damped = hessian[np.ix_(is_free, is_free)] + damping * np.eye(is_free.sum())
@@ -220,8 +240,18 @@ class Centring:
                 break
         return shifts
 
+    def _scales(self, misses: _Misses) -> Reals:
+        """For each limit, the size of one whole failure."""
+        spreads = misses.sizes.std(axis=1, keepdims=True)
+        found: Reals = _SOFTNESS * np.maximum(spreads, 10 * self.slacks)
+        return found
 
-def _scales(misses: _Misses) -> Reals:
-    """For each limit, the dB of one whole failure."""
-    found: Reals = _SOFTNESS * np.maximum(misses.decibels.std(axis=1, keepdims=True), 10 * SLACK_DB)
-    return found
+
+def _thinned(bench: Bench) -> Sweep:
+    """Fewer frequencies, but each band's ends and the one where the gain counts."""
+    sweep = bench.sweep
+    spans = [requirement.span(sweep) for requirement in bench.requirements]
+    ends = [index for span in spans for index in (span.start, span.stop - 1)]
+    stride = max(1, round(len(sweep.frequencies) / _FREQUENCIES))
+    kept = np.union1d(np.arange(0, len(sweep.frequencies), stride), [*ends, bench.reference])
+    return sweep._replace(frequencies=sweep.frequencies[kept])

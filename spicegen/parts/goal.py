@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.arrays import Complexes, Reals, decibels_of
 from spicegen.base.errors import Location, located
 from spicegen.base.units import to_digits
 from spicegen.expr.definitions import Definitions
+from spicegen.figures.features import Features
 from spicegen.filters.fixed_section import FixedSection
 from spicegen.filters.roots_and_gain import RootsAndGain
 from spicegen.filters.section import Section
 from spicegen.model import ideal
 from spicegen.model.board import Board
-from spicegen.model.features import Features
 from spicegen.model.protocol import Body, Model
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import leaves
@@ -168,12 +168,6 @@ def goal_of(body: Body, fields: Fields, defaults: Mapping[str, Any], **judging: 
     with located(fields.where("gain_at")):
         scale = ideal.scale(Model("", fields.owner.where, body, **keys), {})
     return Goal(body, scale, fields.owner.where, **judging)
-
-
-def decibels_of(values: Complexes) -> Reals:
-    """20·log10 of each magnitude, with a floor that keeps it finite."""
-    found: Reals = 20 * np.log10(np.maximum(np.abs(values), 1e-150))
-    return found
 
 
 def passband_error(board: Board) -> float:

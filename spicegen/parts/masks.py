@@ -1,17 +1,14 @@
 """A mask, for a circuit whose parts will miss their values a little."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
-from spicegen.base.units import decibels, to_digits
+from spicegen.base.units import to_digits
+from spicegen.figures.judge import verdicts
+from spicegen.figures.runs import OneRun
 from spicegen.filters.definition import Filter
 from spicegen.filters.mask import Mask, meeting
 from spicegen.model.protocol import Body
-from spicegen.model.requirements import requirement_band
-from spicegen.parts.goal import decibels_of
 
 # At the most: the share of the gap between the bands that each edge moves by, the factor by which
 # the ripple shrinks, and the dB that the stopband gains.
@@ -57,13 +54,8 @@ def _furthest(design_at: Callable[[float], Filter | None]) -> Filter | None:
 
 def mask_miss(body: Body) -> float:
     """By how many dB the body's board oversteps its mask; negative if it keeps it."""
-    board, found, misses = body.board(), body.features({}), [-math.inf]
+    board = body.board()
     assert board
-    peak = decibels(body.peak({}) or 1.0)
-    for _, wanted in body.mask():
-        places = found.frequencies(*requirement_band(wanted, found), 600, steps=8)
-        level = decibels_of(board.at(np.array(places))) - peak
-        misses.append(
-            wanted.least - level.min() if wanted.least > -math.inf else level.max() - wanted.most
-        )
-    return float(max(misses))
+    return max(
+        found.miss for found in verdicts(OneRun(board.response), body.features({}), body.mask())
+    )

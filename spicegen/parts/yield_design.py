@@ -18,11 +18,10 @@ from spicegen.base.errors import Problem
 from spicegen.base.units import percent, to_digits
 from spicegen.model.board import Centred
 from spicegen.model.protocol import Model
-from spicegen.model.requirements import SLACK_DB
+from spicegen.parts.bench import Bench, deviations
 from spicegen.parts.built import BuiltToGoal
 from spicegen.parts.centring import Centring
 from spicegen.parts.demand import Demand
-from spicegen.parts.monte_carlo import Bench, deviations
 from spicegen.parts.rounding import pair_cost, rounded
 
 # The tolerances in which parts are sold.
@@ -178,21 +177,19 @@ class _Search:
         return sorted(harms, key=lambda step: (harms[step], step))
 
     def misses(self, design: _Design) -> tuple[BuiltToGoal, Bench, Reals]:
-        """In dB, by requirement and fresh run. The last run is the nominal board."""
+        """By requirement and fresh run. The last run is the nominal board."""
         self._show("confirming")
         board = self.start.board.with_parts(design.groups, design.tolerances.tolist())
         bench = Bench(self.start.model_of(board), board)
         runs = max(_FEWEST_CONFIRMING_RUNS, round(_CONFIRMING_FAILURES / (1 - self.demand.share)))
-        batches = [*deviations(board, runs, _CONFIRMING_SEED), np.zeros((1, len(board.varied)))]
-        return board, bench, np.hstack([bench.measure(batch)[0] for batch in batches])
+        batches = [*deviations(board, runs, _CONFIRMING_SEED), bench.nominal]
+        return board, bench, np.hstack(list(map(bench.misses, batches)))
 
     def confirmed(self, design: _Design) -> BuiltToGoal | None:
-        board, _, misses = self.misses(design)
-        fails = np.any(~(misses <= SLACK_DB), axis=0)
-        runs, failures = misses.shape[1] - 1, int(np.sum(fails))
-        if np.max(misses[:, -1]) > SLACK_DB or failures > self.demand.most_failures(
-            runs, _CONFIRMING_DEVIATIONS
-        ):
+        board, bench, misses = self.misses(design)
+        passing = bench.passing(misses)
+        runs, failures = len(passing) - 1, int(np.sum(~passing))
+        if not passing[-1] or failures > self.demand.most_failures(runs, _CONFIRMING_DEVIATIONS):
             return None
         board.centred = Centred(
             self.demand.share, 1 - failures / runs, runs, self.start.extra_orders
@@ -202,7 +199,7 @@ class _Search:
 
 def _out_of_reach(best: _Search) -> Problem:
     demand, (_, bench, misses) = best.demand, best.misses(best.tight)
-    share = float((misses <= SLACK_DB).all(axis=0).mean())
+    share = float(bench.passing(misses).mean())
     message = (
         f"a yield of {100 * demand.share:g}% is out of reach: the best that was found is "
         f"{math.floor(1e4 * share) / 100:g}%{', too close to be sure' * (share >= demand.share)}, "
@@ -220,8 +217,8 @@ def _out_of_reach(best: _Search) -> Problem:
 
 def _looser_limits(bench: Bench, misses: Reals, demand: Demand) -> Iterator[str]:
     """With which the best board that was found would reach the demand."""
-    labels = [label for label, _ in bench.requirements]
-    for label, wanted in dict(bench.requirements).items():
+    labels = [wanted.label for wanted in bench.requirements]
+    for label, wanted in dict(zip(labels, bench.requirements)).items():
         worst = misses[[other == label for other in labels]].max(axis=0)
         excess = float(np.quantile(worst, 1 - (1 - demand.share) / (2 * len(set(labels)) + 1)))
         if excess <= 0:

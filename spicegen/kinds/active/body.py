@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
+from spicegen.figures.features import Features
+from spicegen.figures.requirement import Requirement
 from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.drawing import CascadeDrawing, stand_in
 from spicegen.kinds.active.noise import CascadeNoise
 from spicegen.kinds.active.tables import stage_tables
 from spicegen.model.board import Board, Vendor
-from spicegen.model.features import Features
 from spicegen.model.noise import Noise
 from spicegen.model.ports import Terminals, buffered
 from spicegen.model.protocol import Body, Model, Traits, Values
@@ -20,7 +21,6 @@ from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Table
 from spicegen.numerics.roots import roots
 from spicegen.parts.listing import accuracy_notes, parts_table, yield_notes
-from spicegen.spec.expectations import Expectation
 
 # The response is that without a load, which counts if the op-amp has an output resistance.
 _UNLOADED = 1e12
@@ -110,7 +110,7 @@ class ActiveFilter(Body):
     def peak(self, values: Values) -> float:
         return self.cascade.peak
 
-    def mask(self) -> list[tuple[str, Expectation]]:
+    def mask(self) -> list[Requirement]:
         return self.cascade.mask()
 
     def noise(self) -> Noise:

@@ -122,15 +122,16 @@ class Cascade(BuiltToGoal):
 
     def _on_both_rails(
         self, index: int, values: Mapping[str, Any], second_input: float, f: Reals
-    ) -> Any:
-        """A differential stage's power at the first rail's output, with mismatched parts."""
+    ) -> Complexes:
+        """A differential stage's response at the first rail's output, with mismatched parts."""
         equations = self._both_rails(index, values, second_input)
-        x = math.tau * f / self.stages[index].topology.omega
-        return np.abs(power_at(equations.numerator(), x) / power_at(equations.denominator, x))
+        x = 1j * math.tau * f / self.stages[index].topology.omega
+        found: Complexes = value_at(equations.numerator(), x) / value_at(equations.denominator, x)
+        return found
 
-    def _differential_powers(self, factors: Reals, frequencies: Reals) -> Reals:
+    def _differential_responses(self, factors: Reals, frequencies: Reals) -> Complexes:
         """The nominal response, times what the parts' deviations do to each stage on its own."""
-        found: Reals = np.abs(self.at(frequencies)) ** 2
+        found = self.at(frequencies)
         nominal = self._varied_values(np.ones((1, factors.shape[1])))
         for index, values in enumerate(self._varied_values(factors)):
             second_input = -1.0 if index or self.signals.has_differential_input else 0.0
@@ -144,17 +145,22 @@ class Cascade(BuiltToGoal):
             return None
         values, f = self._varied_values(factors)[0], self.passband[:: len(self.passband) // 30 + 1]
         # Opposite inputs of 1 V differ by 2 V.
-        wanted, unwanted = (self._on_both_rails(0, values, k, f) for k in (-1.0, 1.0))
+        wanted, unwanted = (np.abs(self._on_both_rails(0, values, k, f)) ** 2 for k in (-1.0, 1.0))
         found: Reals = 10 * np.log10(np.minimum(wanted / 4 / (unwanted + 1e-300), 1e20).min(axis=1))
         return found
 
-    def powers(self, factors: Reals, frequencies: Reals) -> Reals:
+    def responses(self, factors: Reals, frequencies: Reals) -> Complexes:
         if self.is_differential:
-            return self._differential_powers(factors, frequencies)
+            return self._differential_responses(factors, frequencies)
         solved = list(map(self._solved, self.stages, self._varied_values(factors)))
-        if self.opamp.rout:
-            found: Reals = np.abs(self._response(solved, 1j * math.tau * frequencies)) ** 2
-            return found
+        found: Complexes = self._response(solved, 1j * math.tau * frequencies)
+        return found
+
+    def powers(self, factors: Reals, frequencies: Reals) -> Reals:
+        """Stages that do not load each other need no complex arithmetic."""
+        if self.is_differential or self.opamp.rout:
+            return super().powers(factors, frequencies)
+        solved = list(map(self._solved, self.stages, self._varied_values(factors)))
         found = np.ones((len(factors), frequencies.shape[-1]))
         for omega, numerator, denominator, _ in solved:
             found *= power_at(numerator, math.tau * frequencies / omega)

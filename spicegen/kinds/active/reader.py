@@ -8,6 +8,7 @@ from spicegen import kinds
 from spicegen.base import limits, progress
 from spicegen.base.errors import Problem, located
 from spicegen.base.units import engineering, hertz, to_digits
+from spicegen.figures.expect import read_expect
 from spicegen.filters.definition import Filter
 from spicegen.kinds.active.body import ActiveFilter
 from spicegen.kinds.active.cascade import Cascade
@@ -39,7 +40,6 @@ from spicegen.parts.goal import Goal, goal_of, passband_error, worst_frequency
 from spicegen.parts.monte_carlo import passband_spread
 from spicegen.parts.stock import Stock
 from spicegen.parts.yield_design import Start, design_for_yield
-from spicegen.spec.expectations import read_expectation
 from spicegen.spec.fields import Fields
 
 # With less bandwidth to spare, the correction is so large that the op-amp's own spread shows.
@@ -138,7 +138,7 @@ class _Builder:
     def transfer(self, body: Body, parameters: Mapping[str, float]) -> Goal:
         keys = {key: self.fields[key] for key in ("gain", "gain_at") if key in self.fields}
         gain = keys.get("gain", 1.0)
-        expect = [read_expectation(entry, gain, {}) for entry in self.fields.get("expect", ())]
+        expect = read_expect(self.fields.get("expect", ()), gain, {})
         with located(self.where):
             goal = transfer_goal(Model("", self.where, body, parameters, **keys), expect)
             if (poles := len(goal.features.poles)) > limits.CIRCUIT_POLES:

@@ -13,17 +13,17 @@ from spicegen.base.units import to_digits
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.evaluate import Response
 from spicegen.expr.nodes import Value
+from spicegen.figures.features import Features
+from spicegen.figures.requirement import Requirement
 from spicegen.filters import pade
 from spicegen.filters.roots_and_gain import RootsAndGain
 from spicegen.filters.section import Section
-from spicegen.model.features import Features
 from spicegen.model.protocol import Body, Model, Values
 from spicegen.model.subcircuit import stages
 from spicegen.model.subcircuit.build import stage_of
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.tabular import Table
 from spicegen.parts.goal import Goal, Grid
-from spicegen.spec.expectations import Expectation
 
 # An ideal model moves a pole at DC by at most this many rad/s.
 _LEAK = 1.001e-9
@@ -156,7 +156,7 @@ class TransferGoal(Goal):
         return np.array(sorted({to_digits(f, 10) for f in swept}))
 
 
-def transfer_goal(model: Model, expect: Sequence[Expectation]) -> TransferGoal:
+def transfer_goal(model: Model, expect: Sequence[Requirement]) -> TransferGoal:
     """Over the band of `expect`. An end that it leaves open lies a decade past the corners."""
     found = roots_of(model)
     sizes = [abs(root) / math.tau for root in found.zeros + found.poles if root]

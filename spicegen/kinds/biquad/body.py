@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
 from spicegen.expr.nodes import Value, call, number
+from spicegen.figures.features import Features
 from spicegen.filters.section import Section
 from spicegen.kinds.biquad.keys import BOOSTED
 from spicegen.kinds.laplace.tables import coefficients_table, expression_tables
 from spicegen.model import ideal
-from spicegen.model.features import Features
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import Stage

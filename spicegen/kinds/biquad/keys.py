@@ -1,6 +1,6 @@
 """The keys of `type: biquad`."""
 
-from spicegen.spec.common_keys import COMMON, PARAMS_KEY
+from spicegen.model.common_keys import COMMON, PARAMS_KEY
 from spicegen.spec.fields import Key, Keys
 from spicegen.spec.value_types import NODE, keyword
 

@@ -2,8 +2,8 @@
 
 from spicegen.base import limits
 from spicegen.kinds.chain.reader import read_chain
+from spicegen.model.common_keys import COMMON
 from spicegen.model.kind import Kind
-from spicegen.spec.common_keys import COMMON
 from spicegen.spec.fields import Key
 from spicegen.spec.value_types import NODE, ValueType, list_of
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from spicegen.expr.evaluate import Response
+from spicegen.figures.features import Features
 from spicegen.model import ideal
-from spicegen.model.features import Features
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit import describe
 from spicegen.model.subcircuit.build import stage_of

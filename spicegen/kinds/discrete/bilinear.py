@@ -10,6 +10,8 @@ from spicegen.base.errors import Problem, located
 from spicegen.base.units import hertz
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.nodes import Value, call, number, power
+from spicegen.figures.features import Features
+from spicegen.figures.requirement import Requirement
 from spicegen.filters.section import Section
 from spicegen.filters.warping import check_clock, least_after_warping, prewarped
 from spicegen.kinds.discrete.body import Clocking, Sampled
@@ -19,14 +21,12 @@ from spicegen.kinds.filter.body import FilterBody
 from spicegen.kinds.filter.reader import mask_defaults, read_request
 from spicegen.kinds.filter.tuning import Tuning
 from spicegen.model import ideal
-from spicegen.model.features import Features
 from spicegen.model.kind import Context, Reading
 from spicegen.model.protocol import Body, Model, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import Gain, Parallel, Series, Stage
 from spicegen.model.tabular import Table
 from spicegen.numerics.coefficients import multiplied
-from spicegen.spec.expectations import Expectation
 from spicegen.spec.fields import Fields
 
 
@@ -92,7 +92,7 @@ class Bilinear(Sampled):
         yield from sections_tables(branches, values, ideal.scale(model, values))
         yield roots_table(*self.features(values).in_z or ((), ()))
 
-    def mask(self) -> list[tuple[str, Expectation]]:
+    def mask(self) -> list[Requirement]:
         return self.asked.mask()
 
 

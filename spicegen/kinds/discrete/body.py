@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
 from spicegen.expr.nodes import S, call
+from spicegen.figures.features import Features
 from spicegen.filters.pade import delay_gain
 from spicegen.kinds.discrete.drawing import ClockedSection
 from spicegen.kinds.discrete.sections import Ratio, roots_in_z
 from spicegen.kinds.discrete.tables import roots_table, sections_tables
 from spicegen.kinds.laplace.body import Laplace
 from spicegen.model import ideal
-from spicegen.model.features import Features
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import FitRequest, Stage, series

@@ -1,8 +1,8 @@
 """The keys of `type: discrete`, and of `discrete` on another type."""
 
 from spicegen.kinds.discrete.files.layouts import LAYOUTS
+from spicegen.model.common_keys import COMMON, PADE_KEY, PARAMS_KEY
 from spicegen.spec import value_types
-from spicegen.spec.common_keys import COMMON, PADE_KEY, PARAMS_KEY
 from spicegen.spec.fields import Key, Keys, record, unread
 from spicegen.spec.value_types import NODE, ValueType
 

@@ -5,6 +5,8 @@ from typing import TypeVar
 
 from spicegen.base import limits
 from spicegen.base.errors import Location, Problem
+from spicegen.figures.expect import read_expect
+from spicegen.figures.magnitude import SLACK_DB
 from spicegen.filters.definition import Filter
 from spicegen.filters.mask import Mask, meeting
 from spicegen.kinds.filter.body import FilterBody
@@ -12,12 +14,10 @@ from spicegen.kinds.filter.reader import mask_defaults
 from spicegen.kinds.filter.tuning import Tuning
 from spicegen.model.board import Board
 from spicegen.model.protocol import Body, Model
-from spicegen.model.requirements import SLACK_DB, requirements
+from spicegen.parts.bench import Bench, deviations
 from spicegen.parts.goal import Goal, goal_of, passband_error
 from spicegen.parts.masks import mask_miss, with_margins
-from spicegen.parts.monte_carlo import Bench, deviations
 from spicegen.parts.yield_design import Start
-from spicegen.spec.expectations import read_expectation
 from spicegen.spec.fields import Fields
 
 _Built = TypeVar("_Built", bound=Body)
@@ -105,16 +105,17 @@ def starts_for_yield(
 
 def model_for(body: Body, fields: Fields, gain: float) -> Model:
     """The body with the requirements that the fields give it, as the loader will make it."""
-    expect = tuple(read_expectation(entry, gain, {}) for entry in fields.get("expect", ()))
+    expect = read_expect(fields.get("expect", ()), gain, {})
     return Model("", fields.owner.where, body, expect=expect)
 
 
 def low_yield(model: Model, fields: Fields, key: str) -> Iterator[Problem]:
     """The warning for a circuit without `yield` whose boards often fail."""
     board = model.body.board()
-    if board and not board.centred and requirements(model, peak=0.0):
-        misses = Bench(model, board).measure(next(deviations(board, _RUNS_FOR_A_WARNING, 0)))[0]
-        if (share := float((misses <= SLACK_DB).all(axis=0).mean())) < _POOR_YIELD:
+    if board and not board.centred and model.requirements:
+        bench = Bench(model, board)
+        misses = bench.misses(next(deviations(board, _RUNS_FOR_A_WARNING, 0)))
+        if (share := float(bench.passing(misses).mean())) < _POOR_YIELD:
             yield Problem(
                 f"only about {100 * share:.0f}% of boards will keep the requirements, with parts "
                 "of these tolerances",

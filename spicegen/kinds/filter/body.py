@@ -1,11 +1,13 @@
 """A filter as a model."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
+from spicegen.figures.features import Features
+from spicegen.figures.magnitude import passband, stopband
+from spicegen.figures.requirement import Requirement
 from spicegen.filters.definition import Filter
 from spicegen.filters.mask import Mask
 from spicegen.filters.peak import filter_peak, filter_roots
@@ -13,13 +15,11 @@ from spicegen.filters.responses import MODIFIED, RESPONSES
 from spicegen.kinds.filter.cascade import filter_stage, highest_q
 from spicegen.kinds.filter.tables import prototype_table, sections_table
 from spicegen.kinds.filter.tuning import Tuning
-from spicegen.model.features import Features
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.order_table import ORDER_PARAMETER
 from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Table
-from spicegen.spec.expectations import Expectation
 
 _CORNERS = {
     "3db": "3.01 dB below the peak",
@@ -29,6 +29,14 @@ _CORNERS = {
     "delay": "1/(2*pi*delay) of the lowpass prototype at DC",
     "phase": "where the asymptotes cross, as for Butterworth",
 }
+
+
+def limits_of(mask: Mask, band: str) -> list[Requirement]:
+    """One for each of its passbands and stopbands."""
+    return [
+        passband(low, high, mask.ripple) if passes else stopband(low, high, mask.attenuation)
+        for low, high, passes in mask.regions(band)
+    ]
 
 
 @dataclass(frozen=True)
@@ -97,16 +105,8 @@ class FilterBody(Body):
     def peak(self, values: Values) -> float:
         return filter_peak(self.tuning.at(values) or self.design)
 
-    def mask(self) -> list[tuple[str, Expectation]]:
-        mask = self.requested
-        if mask is None:
-            return []
-        return [
-            ("passband", Expectation(low, high, -mask.ripple, 0.0))
-            if passes
-            else ("stopband", Expectation(low, high, -math.inf, -mask.attenuation))
-            for low, high, passes in mask.regions(self.design.band)
-        ]
+    def mask(self) -> list[Requirement]:
+        return limits_of(self.requested, self.design.band) if self.requested else []
 
     def has_closed_form(self, parameters: Values) -> bool:
         return True

@@ -3,8 +3,8 @@
 from spicegen.base import limits
 from spicegen.filters.definition import CORNERS
 from spicegen.filters.responses import NAMED_RESPONSES
+from spicegen.model.common_keys import COMMON
 from spicegen.spec import value_types
-from spicegen.spec.common_keys import COMMON
 from spicegen.spec.fields import Key, Keys
 from spicegen.spec.value_types import integer, keyword, list_of, measure
 

@@ -13,11 +13,11 @@ from spicegen.expr.evaluate import Response, function_of_s
 from spicegen.expr.expand import ORIGIN, combine, expand, shared_factors
 from spicegen.expr.nodes import Value, number, substitute
 from spicegen.expr.polynomial import rounded
+from spicegen.figures.features import ANY_BAND, Features
 from spicegen.kinds.laplace.expansion import expression_stage
 from spicegen.kinds.laplace.tables import coefficients_table, expression_tables
 from spicegen.kinds.laplace.windows import cancelled_poles
 from spicegen.model import ideal
-from spicegen.model.features import ANY_BAND, Features
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit import stability
 from spicegen.model.subcircuit.draft import Draft

@@ -1,8 +1,8 @@
 """The keys of `type: laplace` and `type: delay`."""
 
 from spicegen.base import limits
+from spicegen.model.common_keys import COMMON, FIT_KEY, PADE_KEY, PARAMS_KEY
 from spicegen.spec import value_types
-from spicegen.spec.common_keys import COMMON, FIT_KEY, PADE_KEY, PARAMS_KEY
 from spicegen.spec.fields import Key, Keys
 from spicegen.spec.value_types import NODE, ValueType, list_of
 

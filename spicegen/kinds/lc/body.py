@@ -9,17 +9,17 @@ import numpy as np
 
 from spicegen.base.units import decibels, hertz
 from spicegen.expr.evaluate import Response
+from spicegen.figures.features import Features
+from spicegen.figures.requirement import Requirement
 from spicegen.kinds.lc.circuit import Circuit
 from spicegen.kinds.lc.drawing import CircuitDrawing
 from spicegen.model.board import Board
-from spicegen.model.features import Features
 from spicegen.model.ports import GROUND, Ports, Terminals, Wiring
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import Stage
 from spicegen.model.tabular import Cell, Table
 from spicegen.parts.listing import accuracy_notes, parts_table, yield_notes
-from spicegen.spec.expectations import Expectation
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class LcFilter(Body):
     def peak(self, values: Values) -> float:
         return self.circuit.peak
 
-    def mask(self) -> list[tuple[str, Expectation]]:
+    def mask(self) -> list[Requirement]:
         return self.circuit.mask()
 
     def board(self) -> Board:

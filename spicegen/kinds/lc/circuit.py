@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import Complexes, Reals
 from spicegen.kinds.lc.design import Elements, Request
 from spicegen.kinds.lc.predistortion import PAD_STOCK
 from spicegen.model.board import Panel, Part
@@ -90,13 +90,13 @@ class Circuit(BuiltToGoal):
     def wanted(self, frequencies: Any) -> Any:
         return self.goal.response(frequencies) * 10 ** (-self.design.flat_loss / 20)
 
-    def powers(self, factors: Reals, frequencies: Reals) -> Reals:
+    def responses(self, factors: Reals, frequencies: Reals) -> Complexes:
         varied = {part.reference: part.value * k for part, k in zip(self.parts, factors.T)}
         values = [sum(varied[name][:, None] for name in names) for names in self.references]
         network = (
             self.network._replace(pad=varied["R1"][:, None]) if "R1" in varied else self.network
         )
-        found: Reals = np.abs(network.response(values, 2j * np.pi * frequencies)) ** 2
+        found: Complexes = network.response(values, 2j * np.pi * frequencies)
         return found
 
 

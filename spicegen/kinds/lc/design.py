@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spicegen.base.arrays import decibels_of
 from spicegen.base.errors import Problem
 from spicegen.base.units import to_digits
 from spicegen.filters.darlington import (
@@ -24,7 +25,7 @@ from spicegen.kinds.lc.choice import stock_values, worth_a_pair
 from spicegen.kinds.lc.fit import LadderFit
 from spicegen.kinds.lc.predistortion import predistorted
 from spicegen.kinds.lc.structures import coupled, ladder, usual_coil
-from spicegen.parts.goal import Goal, decibels_of
+from spicegen.parts.goal import Goal
 from spicegen.parts.stock import EXACT, Stock
 
 _WITH_ZEROS = "a ladder has a zero at infinity, which an even-order {} lacks"

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from spicegen.base.arrays import decibels_of
 from spicegen.base.units import to_digits
 from spicegen.emit.sheet import Block, Drawing, Sheet, Signal
 from spicegen.kinds.lc.circuit import Circuit
 from spicegen.model.board import Part
 from spicegen.model.ports import GROUND
 from spicegen.parts.drawing import add_parts
-from spicegen.parts.goal import decibels_of
 
 # The aids to the operating point: a share of a coil's reactance, and a path that can be pivoted on.
 _NEGLIGIBLE, _LEAK_OHMS = 1e-9, 1e18

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import Reals, decibels_of
 from spicegen.base.units import decibels
 from spicegen.kinds.lc.branches import Network
 from spicegen.numerics.optimum import least_change, lowest
-from spicegen.parts.goal import Grid, decibels_of
+from spicegen.parts.goal import Grid
 
 # Other values must beat the nearest ones by this factor in the passband, or they count as so many
 # dB worse, which rules them out.

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import Reals, decibels_of
 from spicegen.kinds.lc.branches import Network
 from spicegen.kinds.lc.fit import LadderFit
-from spicegen.parts.goal import Goal, decibels_of
+from spicegen.parts.goal import Goal
 from spicegen.parts.stock import Stock
 
 PAD_STOCK = Stock("E24", 0.01)

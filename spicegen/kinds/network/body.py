@@ -9,6 +9,7 @@ import numpy as np
 
 from spicegen.base.units import hertz, to_digits
 from spicegen.expr.evaluate import Response
+from spicegen.figures.features import Features
 from spicegen.fitting.network.choice import NetworkFit
 from spicegen.fitting.network.forms import THROUGH_OHMS, ImpedanceForm, WaveForm
 from spicegen.fitting.rational_network import largest_singular_values
@@ -17,7 +18,6 @@ from spicegen.kinds.network.notes import fit_notes
 from spicegen.kinds.network.tables import errors_table, poles_table, summary_table
 from spicegen.kinds.network.two_pins import FittedPart
 from spicegen.kinds.network.waves import PortCircuit
-from spicegen.model.features import Features
 from spicegen.model.ports import Ports, Terminals, Wiring
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft

@@ -12,13 +12,13 @@ from spicegen.base.errors import Problem
 from spicegen.base.units import hertz, to_digits
 from spicegen.emit.sheet import Approximation, Drawing, Sheet, Signal
 from spicegen.expr.evaluate import Response
+from spicegen.figures.features import Features
 from spicegen.fitting.impedance.fit import ImpedanceFit
 from spicegen.fitting.passivity import peaks_of, watched_frequencies
 from spicegen.fitting.vector_fit import with_conjugates
 from spicegen.kinds.network.notes import dc_resistance, fit_notes
 from spicegen.kinds.network.tables import impedance_tables, poles_table, summary_table
 from spicegen.kinds.network.two_pins import FittedPart, TwoPins
-from spicegen.model.features import Features
 from spicegen.model.ports import Ports, Terminals, Wiring
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft

@@ -3,8 +3,8 @@
 import math
 
 from spicegen.measured.files import FILE_KEYS
+from spicegen.model.common_keys import EVERY_TYPE, FIT, FIT_KEY, PARAMS_KEY
 from spicegen.spec import value_types
-from spicegen.spec.common_keys import EVERY_TYPE, FIT, FIT_KEY, PARAMS_KEY
 from spicegen.spec.fields import Key, Keys
 from spicegen.spec.value_types import NODE, keyword, measure
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
 from spicegen.expr.nodes import number
+from spicegen.figures.features import Features
 from spicegen.kinds.discrete.body import Clocking
 from spicegen.kinds.filter.body import FilterBody
 from spicegen.kinds.filter.tables import prototype_table
@@ -19,7 +20,6 @@ from spicegen.kinds.sc.switched import APERTURE, CLOCK_EDGE, Switches
 from spicegen.kinds.sc.synthesised.integrators import Ratio
 from spicegen.kinds.sc.tables import circuit_tables
 from spicegen.kinds.sc.transfer import transfer
-from spicegen.model.features import Features
 from spicegen.model.noise import Noise
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft

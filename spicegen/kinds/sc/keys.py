@@ -3,8 +3,8 @@
 import math
 
 from spicegen.base import limits
+from spicegen.model.common_keys import COMMON, EVERY_TYPE, PADE_KEY, PARAMS_KEY
 from spicegen.spec import value_types
-from spicegen.spec.common_keys import COMMON, EVERY_TYPE, PADE_KEY, PARAMS_KEY
 from spicegen.spec.fields import Key, Keys, record, unread
 from spicegen.spec.value_types import NODE, keyword, measure
 

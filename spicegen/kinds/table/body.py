@@ -6,8 +6,8 @@ from pathlib import Path
 
 from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
+from spicegen.figures.features import Features
 from spicegen.fitting.frequency_table import FrequencyTable
-from spicegen.model.features import Features
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import FitRequest, Measured, Stage

@@ -4,7 +4,7 @@ import math
 
 from spicegen.base import limits
 from spicegen.measured.files import FILE_KEYS
-from spicegen.spec.common_keys import COMMON, FIT_KEY, PADE_KEY
+from spicegen.model.common_keys import COMMON, FIT_KEY, PADE_KEY
 from spicegen.spec.fields import Key, Keys
 from spicegen.spec.value_types import NODE, keyword, list_of, measure
 

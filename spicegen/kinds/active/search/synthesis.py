@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spicegen.base import progress
+from spicegen.base.arrays import decibels_of
 from spicegen.base.errors import Problem
 from spicegen.base.units import to_digits
 from spicegen.filters.fixed_section import FixedSection
@@ -28,7 +29,7 @@ from spicegen.kinds.active.search.trimming import trimmed
 from spicegen.kinds.active.stages.topology import ByFormulas, Topology, Values
 from spicegen.kinds.active.stages.tow_thomas import TowThomas
 from spicegen.numerics.optimum import least_change, lowest
-from spicegen.parts.goal import Goal, decibels_of
+from spicegen.parts.goal import Goal
 
 # A passband that has no upper end is judged up to where the op-amps take this many dB from it.
 _DROOP_DB = 0.02

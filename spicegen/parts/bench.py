@@ -1,0 +1,79 @@
+"""A board's runs on the bench of `figures/`: its parts off their values, many times over."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spicegen.base.arrays import Complexes, Flags, Reals
+from spicegen.figures.gain import Gauge
+from spicegen.figures.judge import failing, misses_of
+from spicegen.figures.runs import Runs
+from spicegen.figures.sweep import batch_sweep
+from spicegen.figures.trial import Trial
+from spicegen.model.board import Board
+from spicegen.model.protocol import Model
+
+BATCH = 1000
+# No part is off by more than this, even in the tail of a normal distribution.
+_LOWEST_DEVIATION = -0.9
+
+
+class Boards(Runs):
+    """A run for each row of `factors`, by which the board's varied parts are multiplied."""
+
+    def __init__(self, board: Board, factors: Reals) -> None:
+        self.board, self.factors = board, factors
+
+    def at(self, frequencies: Reals) -> Complexes:
+        return self.board.responses(self.factors, frequencies)
+
+    def powers(self, frequencies: Reals) -> Reals:
+        return self.board.powers(self.factors, frequencies)
+
+
+def deviations(
+    board: Board, runs: int, seed: int, distribution: str = "uniform"
+) -> Iterator[Reals]:
+    """Batches with a row for each run: by what fraction each part is off.
+
+    Normal has 3σ at the tolerance.
+    """
+    random = np.random.default_rng(seed)
+    tolerances = np.array([part.tolerance for part in board.varied])
+    for start in range(0, runs, BATCH):
+        shape = min(BATCH, runs - start), len(tolerances)
+        if distribution == "uniform":
+            draws = 2 * random.random(shape) - 1
+        else:
+            draws = random.normal(0, 1 / 3, shape)
+        yield np.maximum(draws * tolerances, _LOWEST_DEVIATION)
+
+
+class Bench:
+    """A model's requirements, and a sweep that suits its board's runs."""
+
+    def __init__(self, model: Model, board: Board) -> None:
+        self.board, self.requirements = board, model.requirements
+        features, reference = model.features(), float(board.passband[0])
+        self.sweep = batch_sweep(features, self.requirements, reference)
+        self.reference = int(np.searchsorted(self.sweep.frequencies, reference))
+        wanted = np.abs(board.wanted(self.sweep.frequencies)) ** 2
+        at_edges = np.abs(board.wanted(np.array(board.cutoffs or features.corners))) ** 2
+        self.gauge = Gauge.of(wanted, at_edges, self.reference, len(board.cutoffs))
+
+    def trial(self, deviations: Reals) -> Trial:
+        """Of one batch."""
+        return Trial(Boards(self.board, 1 + deviations), self.sweep)
+
+    def misses(self, deviations: Reals) -> Reals:
+        """By requirement and run, each in its requirement's unit."""
+        return misses_of(self.trial(deviations), self.requirements)
+
+    def passing(self, misses: Reals) -> Flags:
+        """By run."""
+        return np.asarray(~failing(self.requirements, misses).any(axis=0))
+
+    @property
+    def nominal(self) -> Reals:
+        """The deviations of one run, with every part at its value."""
+        return np.zeros((1, len(self.board.varied)))

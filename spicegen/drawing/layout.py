@@ -11,6 +11,7 @@ from spicegen.drawing.bench import Bench, leads, spice_value
 from spicegen.drawing.canvas import LETTER, LINE, SUPPLY_PIN, Canvas, Label, Tie
 from spicegen.drawing.geometry import Placed, in_rows
 from spicegen.emit.wrapping import comment_text
+from spicegen.figures.requirement import Requirement
 from spicegen.model.board import Board, Part
 from spicegen.model.ports import GROUND
 from spicegen.model.protocol import Model
@@ -43,15 +44,19 @@ def plain_lines(texts: Sequence[str], width: int) -> list[str]:
 
 def what_was_asked(model: Model) -> list[str]:
     """The summary, the mask if there is one, and the rest of the header."""
-    mask, bands = model.body.mask(), []
-    for name, (low, high, least, most, _) in mask:
-        span = f"{hertz(low)} to {hertz(high)}" if low else f"to {hertz(high)}"
-        span = f"from {hertz(low)}" if high == math.inf else span
-        peak = max(found.most for _, found in mask)
-        limit = f"within {peak - least:.4g}" if name == "passband" else f"down by {peak - most:.4g}"
-        bands.append(f"{name} {span} {limit} dB")
-    asked = [f"Asked: {'; '.join(bands)}."] * bool(bands)
-    return [model.body.summary(), *asked, *model.body.details()]
+    lines = [model.body.summary()]
+    if mask := model.body.mask():
+        lines.append(f"Asked: {'; '.join(map(_in_words, mask))}.")
+    return lines + model.body.details()
+
+
+def _in_words(limit: Requirement) -> str:
+    span = f"{hertz(limit.low)} to {hertz(limit.high)}" if limit.low else f"to {hertz(limit.high)}"
+    if limit.high == math.inf:
+        span = f"from {hertz(limit.low)}"
+    if limit.label == "passband":
+        return f"passband {span} within {-limit.least:.4g} dB"
+    return f"stopband {span} down by {-limit.most:.4g} dB"
 
 
 class Page:

@@ -4,9 +4,9 @@ import re
 
 from spicegen.emit.subcircuits import render_model
 from spicegen.emit.templates import render
+from spicegen.figures.step import settling_time
 from spicegen.model.ports import GROUND
 from spicegen.model.protocol import Model
-from spicegen.model.step import settling_time
 from spicegen.spec.targets import NGSPICE_TARGETS
 
 _GROUNDED = ("inn", "outn", "ref", "n")

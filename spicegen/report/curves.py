@@ -8,21 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.arrays import Complexes, Reals, decibels_of
 from spicegen.emit.subcircuits import render_model
+from spicegen.figures.features import Features
+from spicegen.figures.magnitude import Magnitude
+from spicegen.figures.runs import OneRun, at_each
+from spicegen.figures.step import EDGE_DELAY, settling_time, step_response
+from spicegen.figures.sweep import around_the_peak
+from spicegen.figures.trial import Sweep, Trial
 from spicegen.fitting.impedance.readings import readings
 from spicegen.fitting.rational_network import largest_singular_values
 from spicegen.fitting.scattering import entry_name
 from spicegen.model import ideal
-from spicegen.model.features import Features
 from spicegen.model.protocol import Model
-from spicegen.model.requirements import requirement_band, requirements
-from spicegen.model.step import EDGE_DELAY, settling_time, step_response
 from spicegen.model.subcircuit.order_table import ORDER_PARAMETER
 from spicegen.model.tabular import Cell
 from spicegen.netlist.library import Library
-from spicegen.parts.goal import decibels_of
-from spicegen.parts.monte_carlo import estimate
+from spicegen.parts.bench import Bench
+from spicegen.parts.monte_carlo import estimate, some_boards
 from spicegen.report.formats import records_as_csv
 from spicegen.report.noise import density_records
 from spicegen.verify.port_checks import wide_sweep
@@ -58,7 +61,7 @@ class Limit(NamedTuple):
 def kinds_of(model: Model) -> list[str]:
     """The kinds of picture that the model has."""
     kinds = [*_USUAL_KINDS, *["return_loss"] * bool(model.body.ports())]
-    kinds += ["margin"] * bool(model.body.board() and requirements(model, peak=0.0))
+    kinds += ["margin"] * bool(model.body.board() and model.requirements)
     return [
         *kinds,
         *["noise"] * model.traits.has_noise,
@@ -94,11 +97,11 @@ class Chart:
         # An impedance's ideal is its data, which say little without the model beside them.
         is_an_impedance = self.ports and not self.ports.data and not board
         self.curves += map(self._simulated, targets or ["spice"] * bool(is_an_impedance))
-        wanted = [found for _, found in requirements(model) if not found.parameters]
-        self.limits = [Limit(*requirement_band(w, found), w.least, w.most) for w in wanted]
+        wanted = [r for r in model.requirements if isinstance(r, Magnitude) and not r.parameters]
+        self.limits = list(map(self._limit, wanted))
         low, high = band or _default_band(found, is_linear)
         if not band and not found.clock and not found.rows:
-            edges = [edge for w in wanted for edge in w[:2] if 0 < edge < np.inf]
+            edges = [edge for w in wanted for edge in (w.low, w.high) if 0 < edge < np.inf]
             low, high = min([low, *(e / 2 for e in edges)]), max([high, *(e * 2 for e in edges)])
         sweep = (
             np.linspace(low, high, _POINTS)
@@ -114,6 +117,42 @@ class Chart:
             k for k in kinds_of(self.model) if k not in ("schematic", "noise")
         ]
 
+    def _limit(self, wanted: Magnitude) -> Limit:
+        """In absolute dB. Nothing lies above its own peak, so that bounds a mask's passband."""
+        if not wanted.is_from_peak:
+            return Limit(*wanted.band(self.features), wanted.least, wanted.most)
+        least, most = self._peak + wanted.least, self._peak + min(wanted.most, 0.0)
+        return Limit(*wanted.band(self.features), least, most)
+
+    @cached_property
+    def _peak(self) -> float:
+        """In dB, of the model as built."""
+        return self._peak_of(self._ideal({}, ""))
+
+    def _peak_of(self, curve: Curve) -> float:
+        run = OneRun(curve.response)
+        return float(Trial(run, Sweep(self.features, around_the_peak(run, self.features))).peaks[0])
+
+    @property
+    def aligns_peaks(self) -> bool:
+        """A mask counts from each board's own peak, so all are drawn with the same one."""
+        return bool(self.board and self.model.body.mask())
+
+    def levels(self, curve: Curve, frequencies: Reals) -> Reals:
+        """In dB, as they are drawn."""
+        found = self.bode(curve, frequencies)[0]
+        return found + self._peak - self._peak_of(curve) if self.aligns_peaks else found
+
+    def envelope(self, frequencies: Reals, *, is_aligned: bool) -> tuple[Reals, Reals]:
+        """The least and the most dB of many boards."""
+        assert self.board
+        boards = some_boards(self.board)
+        levels = Trial(boards, Sweep(self.features, frequencies)).levels
+        if is_aligned:
+            own_peaks = Trial(boards, Bench(self.model, self.board).sweep).peaks
+            levels = levels + self._peak - np.maximum(own_peaks, levels.max(axis=1))[:, None]
+        return levels.min(axis=0), levels.max(axis=0)
+
     def _is_pole(self, frequency: float) -> bool:
         return any(
             not p.real and abs(2j * np.pi * frequency - p) < 1e-6 * abs(p)
@@ -125,10 +164,8 @@ class Chart:
         function, found = ideal.response(self.model, values), self.model.features(values)
         zeros, poles = found.in_z or (found.zeros, found.poles)
 
+        response = at_each(function)
         # A table has values on the imaginary axis only, so it has no step response of its own.
-        def response(s: Complexes) -> Complexes:
-            return np.array([function(complex(point)) for point in s], dtype=complex)
-
         return Curve(label, response, None if found.rows else response, zeros, poles)
 
     def _simulated(self, target: str) -> Curve:
@@ -154,7 +191,7 @@ class Chart:
             for c in reversed(self.curves)
             if not c.is_simulated and (c.label == "ideal" or not self.board)
         )
-        level = np.nan_to_num(self.bode(curve)[0], nan=-np.inf, neginf=-1e3)
+        level = np.nan_to_num(self.levels(curve, self.frequencies), nan=-np.inf, neginf=-1e3)
         peak, inner = float(level.max()), level[1:-1]
         valleys = inner[(inner < level[:-2] - 1e-9) & (inner <= level[2:]) & (inner > peak - 4)]
         ripples = [peak - valleys.min(initial=peak)]
@@ -182,7 +219,7 @@ class Chart:
             if not self._is_pole(f)
         ]
         own = (curve for curve in self.curves if not curve.is_simulated)
-        peaks = [peak, *(float(np.nanmax(self.bode(curve, np.array(sweep))[0])) for curve in own)]
+        peaks = [peak, *(float(np.nanmax(self.levels(curve, np.array(sweep)))) for curve in own)]
         return np.array(sweep), min(peaks) - depth, max(peaks) + 0.3 * depth
 
     def bode(self, curve: Curve, frequencies: Reals | None = None) -> tuple[Reals, Reals, Reals]:

@@ -13,12 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import EngFormatter
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import Reals, decibels_of
 from spicegen.base.errors import Problem
 from spicegen.base.units import engineering, hertz
-from spicegen.model.requirements import SLACK_DB
-from spicegen.parts.goal import decibels_of
-from spicegen.parts.monte_carlo import envelope
+from spicegen.figures.magnitude import SLACK_DB
 from spicegen.report import impedance_panels, port_panels
 from spicegen.report.axes import frequency_axis, label_log_axis
 from spicegen.report.curves import Chart, Curve
@@ -117,7 +115,10 @@ def _style(chart: Chart, curve: Curve) -> dict[str, Any]:
 
 def _sweep(axes: Axes, chart: Chart, kind: str) -> None:
     column = ("magnitude", "phase", "delay").index(kind)
-    curves = [chart.bode(curve)[column] for curve in chart.curves]
+    if kind == "magnitude":
+        curves = [chart.levels(curve, chart.frequencies) for curve in chart.curves]
+    else:
+        curves = [chart.bode(curve)[column] for curve in chart.curves]
     for curve, values in zip(chart.curves, curves):
         axes.plot(chart.frequencies, values, **_style(chart, curve))
     frequency_axis(axes, chart.frequencies, chart.is_linear)
@@ -145,8 +146,13 @@ def _frame_magnitude(axes: Axes, chart: Chart, lowest: float, highest: float) ->
 
 def _envelope(axes: Axes, chart: Chart, frequencies: Reals) -> tuple[Reals, Reals]:
     """Shades the least and the most dB that a board's tolerances give, and returns them."""
-    assert chart.board
-    least, most = envelope(chart.board, frequencies)
+    least, most = chart.envelope(frequencies, is_aligned=chart.aligns_peaks)
+    if chart.aligns_peaks:
+        axes.set_title("Each curve is moved to the same peak, as a mask counts", fontsize="medium")
+    if chart.aligns_peaks and chart.model.expect:
+        unmoved = np.transpose(chart.envelope(frequencies, is_aligned=False))
+        lines = axes.plot(frequencies, unmoved, color="0.3", linestyle=":", linewidth=0.8)
+        lines[0].set_label("the same unmoved, as expect counts")
     axes.fill_between(
         frequencies, least, most, label="with tolerances", color="0.3", alpha=0.2, linewidth=0
     )
@@ -156,7 +162,7 @@ def _envelope(axes: Axes, chart: Chart, frequencies: Reals) -> tuple[Reals, Real
 def _passband(axes: Axes, chart: Chart) -> None:
     frequencies, bottom, top = chart.passband
     for curve in chart.curves:
-        axes.plot(frequencies, chart.bode(curve, frequencies)[0], **_style(chart, curve))
+        axes.plot(frequencies, chart.levels(curve, frequencies), **_style(chart, curve))
     frequency_axis(axes, frequencies, chart.is_linear)
     if chart.board:
         least, most = _envelope(axes, chart, frequencies)

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
+from spicegen.base.arrays import decibels_of
 from spicegen.fitting.rational_network import largest_singular_values
 from spicegen.fitting.scattering import entry_name
-from spicegen.parts.goal import decibels_of
 from spicegen.report.axes import frequency_axis
 from spicegen.report.curves import Chart
 

@@ -9,10 +9,10 @@ import numpy as np
 from spicegen.base.arrays import Complexes
 from spicegen.base.units import engineering
 from spicegen.emit.subcircuits import Netlist
+from spicegen.figures.features import Features
+from spicegen.figures.step import EDGE_DELAY, settling_time, step_response
 from spicegen.model import ideal
-from spicegen.model.features import Features
 from spicegen.model.protocol import Model
-from spicegen.model.step import EDGE_DELAY, settling_time, step_response
 from spicegen.model.subcircuit.stability import q_of
 from spicegen.netlist.library import Library
 from spicegen.verify.cases import EXACT, SETTLED, SWITCHED, Case

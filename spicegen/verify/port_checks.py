@@ -10,9 +10,9 @@ import numpy as np
 from spicegen.base.arrays import Complexes, Reals
 from spicegen.base.units import hertz
 from spicegen.emit.templates import render
+from spicegen.figures.features import Features
 from spicegen.fitting.rational_network import largest_singular_values
 from spicegen.fitting.scattering import entry_name
-from spicegen.model.features import Features
 from spicegen.model.ports import GROUND, Ports
 from spicegen.model.protocol import Model
 from spicegen.netlist.condensation import state_nodes

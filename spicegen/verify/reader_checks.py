@@ -7,17 +7,17 @@ import numpy as np
 
 from spicegen.base.arrays import Complexes, Reals
 from spicegen.base.units import hertz, percent, to_digits
+from spicegen.figures.requirement import Verdict
+from spicegen.figures.runs import OneRun, Runs
 from spicegen.model import ideal
+from spicegen.model.as_built import Parameters, judged
 from spicegen.model.protocol import Model
-from spicegen.model.requirements import SLACK_DB, requirement_band, requirements
 from spicegen.netlist.library import Library
 from spicegen.netlist.scope import Values
-from spicegen.spec.expectations import Expectation
 from spicegen.verify.cases import EXACT, SETTLED, Case
 from spicegen.verify.results import Outcome
 from spicegen.verify.simulation import Simulation, definition_of, on_axis
 
-_EXPECT_POINTS = 600
 # In a null of the noise, an error counts against this share of its median.
 _NOISE_POINTS, _NOISE_LIMIT, _NOISE_FLOOR = 60, 0.02, 0.01
 # One hidden integrator only passes an error in timing on. Each further one multiplies it by the
@@ -65,7 +65,7 @@ def worst_response(sweeps: Iterable[tuple[Case, Sequence[float], Complexes]]) ->
 
 
 def reader_checks(model: Model, library: Library, cases: Sequence[Case]) -> Iterator[Outcome]:
-    """The response in each case, then the offset, the initial states and the requirements."""
+    """The response in each case, then the offset, the initial states and the noise."""
     simulations = [Simulation(model, library, case.parameters) for case in cases]
     sweeps = [
         (case, case.frequencies, simulation.response(on_axis(case.frequencies)))
@@ -83,8 +83,6 @@ def reader_checks(model: Model, library: Library, cases: Sequence[Case]) -> Iter
     if model.traits.shows_noise:
         sweep = np.array(cases[0].features.frequencies(*cases[0].features.band, _NOISE_POINTS))
         yield check_noise(model, sweep, simulations[0].noise(on_axis(list(sweep))))
-    for label, expectation in requirements(model):
-        yield _check_requirement(model, library, label, expectation)
 
 
 def check_noise(model: Model, frequencies: Reals, simulated: Reals) -> Outcome:
@@ -148,15 +146,12 @@ def _check_initial_states(model: Model, simulation: Simulation) -> Iterator[Outc
         yield Outcome("int_ic", 0.0 if agree else math.inf, 0.0, "" if agree else f"found {found}")
 
 
-def _check_requirement(model: Model, library: Library, label: str, wanted: Expectation) -> Outcome:
-    found = model.features(model.values(wanted.parameters))
-    low, high = requirement_band(wanted, found)
-    frequencies = found.frequencies(low, high, _EXPECT_POINTS if low < high else 1, steps=8)
-    response = Simulation(model, library, wanted.parameters).response(on_axis(frequencies))
-    level = 20 * np.log10(np.maximum(np.abs(response), 1e-300))
-    excess = np.nan_to_num(np.maximum(level - wanted.most, wanted.least - level), nan=np.inf)
-    index = int(np.argmax(excess))
-    is_high = level[index] - wanted.most > wanted.least - level[index]
-    bound = f"at most {wanted.most:.5g}" if is_high else f"at least {wanted.least:.5g}"
-    detail = f"{level[index]:.5g} dB at {hertz(frequencies[index], 3)}; wanted {bound} dB"
-    return Outcome(label, max(0.0, float(excess[index])), SLACK_DB, detail)
+def requirement_checks(model: Model, library: Library) -> Iterator[tuple[Verdict, Outcome]]:
+    """The mask and `expect`, on the simulated text."""
+
+    def simulated(model: Model, parameters: Parameters) -> Runs:
+        return OneRun(Simulation(model, library, parameters).response)
+
+    for verdict in judged(model, model.requirements, simulated):
+        wanted = verdict.requirement
+        yield verdict, Outcome(wanted.label, max(0.0, verdict.miss), wanted.tolerated, str(verdict))

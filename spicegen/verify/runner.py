@@ -20,7 +20,7 @@ from spicegen.verify.claims import Claims
 from spicegen.verify.coil_check import check_coils
 from spicegen.verify.ngspice_checks import NgspiceChecks
 from spicegen.verify.port_checks import as_read, ngspice_port_checks, reader_port_checks
-from spicegen.verify.reader_checks import check_interface, reader_checks
+from spicegen.verify.reader_checks import check_interface, reader_checks, requirement_checks
 from spicegen.verify.results import Outcome, Result
 from spicegen.verify.simulation import definition_of, with_stand_ins
 from spicegen.verify.vendor_check import VendorChecks, included_file
@@ -130,6 +130,11 @@ def _checks(job: Job, model: Model, warnings: list[Problem]) -> Iterator[tuple[s
             has_response = not (is_another_fit and ports and ports.data)
             if has_response:
                 yield from ((engine, outcome) for outcome in reader_checks(model, library, cases))
+            for verdict, outcome in requirement_checks(model, library):
+                yield engine, outcome
+                if job.is_on_disk and verdict.passes and not verdict.is_kept:
+                    message = f"{model.name} just misses its {outcome.check}: {verdict}"
+                    warnings.append(Problem(message, "so little does not fail", Location(job.file)))
             found = cases[0].features
             found = found._replace(poles=found.poles + netlist.fitted_poles)
             if ports:

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from spicegen.base.arrays import decibels_of
 from spicegen.base.errors import Problem
 from spicegen.base.units import engineering, hertz
 from spicegen.emit.templates import render
+from spicegen.figures.step import EDGE_DELAY, settling_time, step_response
 from spicegen.model.protocol import Model
-from spicegen.model.step import EDGE_DELAY, settling_time, step_response
 from spicegen.netlist.library import Library
-from spicegen.parts.goal import decibels_of
 from spicegen.verify.fixture import bench, output_node
 from spicegen.verify.ngspice import Plot, run_ngspice
 from spicegen.verify.results import Outcome

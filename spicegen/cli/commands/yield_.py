@@ -7,7 +7,6 @@ from spicegen.base import limits
 from spicegen.base.errors import Problem
 from spicegen.base.units import percent
 from spicegen.cli import common
-from spicegen.model.requirements import requirements
 from spicegen.spec.value_types import bounded
 
 
@@ -64,7 +63,7 @@ def yield_(
         "real parts to vary",
         "add active or lc to a filter",
     )
-    if least and not any(map(requirements, models)):
+    if least and not any(model.requirements for model in models):
         raise Problem(
             "--min has nothing to judge", "give a model a mask or expect", models[0].where
         )

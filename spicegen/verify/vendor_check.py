@@ -11,7 +11,7 @@ from spicegen.base.arrays import decibels_of
 from spicegen.base.errors import Problem
 from spicegen.base.units import engineering, hertz
 from spicegen.emit.templates import render
-from spicegen.figures.step import EDGE_DELAY, settling_time, step_response
+from spicegen.figures.step import EDGE_DELAY, step_response
 from spicegen.model.protocol import Model
 from spicegen.netlist.library import Library
 from spicegen.verify.fixture import bench, output_node
@@ -56,7 +56,7 @@ class VendorChecks:
         yield self.passband()
         yield self.polarity()
         yield from [self.rest()] if self.board.reference else []
-        slow = settling_time(self.model.features())
+        slow = self.model.features().settling_time
         fast = min(slow, _TIME_STEPS * _FAST_STEP / self.vendor.gbw)
         yield max(map(self.step, dict.fromkeys([fast, slow])), key=lambda found: found.error)
 

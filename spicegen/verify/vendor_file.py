@@ -31,7 +31,7 @@ def screened(file: Path) -> tuple[bytes, Location | None]:
     kept, loose, depth, is_control = [], None, 0, False
     for number, line in enumerate(data.splitlines(keepends=True), 1):
         text = line.decode("latin-1").rstrip()
-        word = re.split(r"[\s(]", text.lstrip().lower(), maxsplit=1)[0]
+        word = re.split(r"[\s(]|(?<=\w)[*;$]", text.lstrip().lower(), maxsplit=1)[0]
         where = Location(str(file), number, 1, len(text), text)
         is_control = is_control or word.startswith(".control")
         # ngspice takes a comment that starts with *# for a command.

@@ -92,3 +92,28 @@ def test_the_testbench_sets_pspice_mode(folder):
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0 and "rror" not in result.stderr
     assert "vdb(out)" in result.stdout and "v(out)" in result.stdout
+
+
+def test_a_comment_right_after_ends(folder):
+    prepare(folder, PSPICE_STYLE.replace(".ENDS", ".ENDS*the end") + "Loose text\n")
+    assert "amp.lib:11:1: an included file has no title line" in str(failures())
+    prepare(folder, PSPICE_STYLE.replace(".ENDS", ".ENDS*the end"))
+    assert failures() == {}
+
+
+def test_two_models_that_name_one_opamp(folder):
+    prepare(folder)
+    first = (folder / "a.yaml").read_text()
+    second = first.split("\n")[1].replace("dut", "other").replace("3Meg", "2Meg, rout: 5")
+    (folder / "a.yaml").write_text(f"{first}{second}\n")
+    assert failures() == {}
+    (folder / "b.lib").write_text(PSPICE_STYLE.replace("53p", "80p"))
+    (folder / "a.yaml").write_text(f"{first}{second.replace('amp.lib', 'b.lib')}\n")
+    assert "each have their own AMP" in run("build", "a.yaml").stderr
+
+
+def test_a_vendors_subcircuit_with_the_name_of_one_of_ours(folder):
+    prepare(folder, PSPICE_STYLE + ".SUBCKT DUT_OPAMP a b\nR1 a b 1\n.ENDS\n")
+    assert failures() == {}
+    prepare(folder, PSPICE_STYLE + ".SUBCKT Dut a b\nR1 a b 1\n.ENDS\n")
+    assert "amp.lib has a subcircuit dut" in run("build", "a.yaml").stderr

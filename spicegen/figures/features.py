@@ -58,6 +58,12 @@ class Features(NamedTuple):
         low, high = self.band
         return low / self.reach_below, high * self.reach_above
 
+    @property
+    def settling_time(self) -> float:
+        """Long enough to show the slowest pole, but not all the ringing of a very sharp one."""
+        decays = [5 / max(abs(pole.real), abs(pole) / 60) for pole in self.poles if pole]
+        return max(decays, default=1 / self.span[0]) + 2 * self.delay
+
     def frequencies(self, low: float, high: float, count: int, steps: int = 1) -> list[float]:
         """A logarithmic sweep, with `steps` more points on each side of each resonance."""
         extra = [*around_poles(self.poles, steps), *self.corners, *self.rows]

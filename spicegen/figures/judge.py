@@ -1,15 +1,13 @@
 """Whether runs keep their requirements."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from spicegen.base.arrays import Flags, Reals
-from spicegen.figures.features import Features
+from spicegen.figures.one_run import OneRun
 from spicegen.figures.requirement import Requirement, Verdict
-from spicegen.figures.runs import Runs
-from spicegen.figures.sweep import fine_sweep
-from spicegen.figures.trial import Trial
+from spicegen.figures.trial import Sweep, Trial
 
 
 def misses_of(trial: Trial, requirements: Sequence[Requirement]) -> Reals:
@@ -18,11 +16,14 @@ def misses_of(trial: Trial, requirements: Sequence[Requirement]) -> Reals:
     return np.array(rows) if rows else np.empty((0, len(trial.powers)))
 
 
-def _verdict(trial: Trial, requirement: Requirement) -> Verdict:
+def verdict_of(run: OneRun, requirement: Requirement) -> Verdict:
+    """On one response, with a sweep of its own."""
+    frequencies = np.array(run.sweep(*requirement.band(run.features)))
+    trial = Trial(run, Sweep(run.features, frequencies))
     values = requirement.values(trial)[0]
     misses = _miss(requirement, values, values)
     point = int(misses.argmax())
-    return requirement.verdict(trial, point, float(values[point]), float(misses[point]))
+    return requirement.verdict(float(values[point]), requirement.frequency_of(trial, point))
 
 
 def _miss(requirement: Requirement, lowest: Reals, highest: Reals) -> Reals:
@@ -36,10 +37,3 @@ def failing(requirements: Sequence[Requirement], misses: Reals) -> Flags:
     """By requirement and run, as `misses` is."""
     slacks = np.array([requirement.slack for requirement in requirements])
     return misses > slacks[:, None]
-
-
-def verdicts(run: Runs, features: Features, requirements: Iterable[Requirement]) -> list[Verdict]:
-    """On one response, with a sweep that is fine enough to find its worst points."""
-    wanted = list(requirements)
-    trial = Trial(run, fine_sweep(run, features, wanted))
-    return [_verdict(trial, requirement) for requirement in wanted]

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from spicegen.base.units import decibels
-from spicegen.figures.requirement import Entry, Levels, Requirement
+from spicegen.figures.one_run import OneRun
+from spicegen.figures.requirement import Entry, Levels, Requirement, Verdict
+from spicegen.filters.mask import Mask
 from spicegen.spec import value_types
 from spicegen.spec.fields import Key
 from spicegen.spec.value_types import measure
@@ -60,8 +63,11 @@ class Magnitude(Requirement):
         places = [self.span(trial.sweep).start + points, trial.peak_places[runs]]
         return Levels(trial.frequencies[places].T, (1.0, -float(self.is_from_peak)))
 
-    def frequency_of(self, trial: Trial, point: int) -> float:
-        return float(trial.frequencies[self.span(trial.sweep)][point])
+    def quick_verdict(self, run: OneRun) -> Verdict:
+        places = run.sweep(*self.band(run.features))
+        base = run.peak if self.is_from_peak else 0.0
+        points = zip((level - base for level in run.levels(places)), places)
+        return self.verdict(*max(points, key=lambda point: self.miss(point[0])))
 
     @property
     def slack(self) -> float:
@@ -72,11 +78,13 @@ class Magnitude(Requirement):
         return _TOLERATED_DB if self.is_from_peak else SLACK_DB
 
 
-def passband(low: float, high: float, ripple: float) -> Magnitude:
-    """Of a mask, in Hz and dB."""
-    return Magnitude(least=-ripple, low=low, high=high, label="passband", is_from_peak=True)
-
-
-def stopband(low: float, high: float, attenuation: float) -> Magnitude:
-    """Of a mask, in Hz and dB."""
-    return Magnitude(most=-attenuation, low=low, high=high, label="stopband", is_from_peak=True)
+def mask_limits(mask: Mask, band: str) -> list[Requirement]:
+    """One for each of its passbands and stopbands."""
+    limits: list[Requirement] = []
+    for low, high, passes in mask.regions(band):
+        if passes:
+            limit = Magnitude(least=-mask.ripple, label="passband")
+        else:
+            limit = Magnitude(most=-mask.attenuation, label="stopband")
+        limits.append(replace(limit, low=low, high=high, is_from_peak=True))
+    return limits

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from spicegen.base.units import hertz
 from spicegen.figures.features import Features
+from spicegen.figures.one_run import OneRun
 from spicegen.spec.fields import Fields, Keys
 
 if TYPE_CHECKING:
@@ -110,11 +111,22 @@ class Requirement(ABC):
         """With its unit."""
         return f"{value:.5g} {self.unit}".rstrip()
 
-    def verdict(self, trial: Trial, point: int, value: float, miss: float) -> Verdict:
-        """From the worst point of one run."""
+    def miss(self, value: float) -> float:
+        """How far the value oversteps it. One that is no number misses without bound."""
+        if math.isnan(value):
+            return math.inf
+        above = value - self.most if self.most < math.inf else -math.inf
+        return max(above, self.least - value if self.least > -math.inf else -math.inf)
+
+    def verdict(self, value: float, frequency: float | None = None) -> Verdict:
+        """From the worst value of one run."""
         is_most = self.least == -math.inf or value - self.most > self.least - value
         limit = self.most if is_most else self.least
-        return Verdict(self, value, limit, is_most, miss, self.frequency_of(trial, point))
+        return Verdict(self, value, limit, is_most, self.miss(value), frequency)
+
+    def quick_verdict(self, run: OneRun) -> Verdict | None:
+        """If one response can be judged without a trial, and so without NumPy."""
+        return None
 
 
 class Verdict(NamedTuple):

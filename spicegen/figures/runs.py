@@ -1,11 +1,12 @@
 """What is to be judged: one response, or a batch of them."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from spicegen.base.arrays import Complexes, Reals
+if TYPE_CHECKING:
+    from spicegen.base.arrays import Complexes, Reals
 
 
 class Runs(ABC):
@@ -17,28 +18,5 @@ class Runs(ABC):
 
     def powers(self, frequencies: Reals) -> Reals:
         """The squared magnitude of `at`, which a batch may have a quicker way to."""
-        found: Reals = np.abs(self.at(frequencies)) ** 2
+        found: Reals = abs(self.at(frequencies)) ** 2
         return found
-
-
-class OneRun(Runs):
-    """`response` takes an array of s, in rad/s."""
-
-    def __init__(self, response: Callable[[Complexes], Complexes]) -> None:
-        self.response = response
-
-    def at(self, frequencies: Reals) -> Complexes:
-        with np.errstate(all="ignore"):
-            return self.response(2j * np.pi * frequencies.ravel())[None, :]
-
-
-def at_each(response: Callable[[complex], complex]) -> Callable[[Complexes], Complexes]:
-    """A function of one s, for an array of them. On a pole it is infinite."""
-
-    def at(s: complex) -> complex:
-        try:
-            return response(s)
-        except ZeroDivisionError:
-            return complex("inf")
-
-    return lambda points: np.array(list(map(at, points.tolist())), dtype=complex)

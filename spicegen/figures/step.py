@@ -5,18 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from spicegen.base.arrays import Complexes, Reals
-from spicegen.figures.features import Features
 
 # The edge lies this many time constants after 0, where the step is still 2e-9 of its height.
 EDGE_DELAY = 10
 _SAMPLES_PER_RISE = 5
 _DAMPING = 16
-
-
-def settling_time(found: Features) -> float:
-    """Long enough to show the slowest pole, but not all the ringing of a very sharp one."""
-    decays = [5 / max(abs(pole.real), abs(pole) / 60) for pole in found.poles if pole]
-    return max(decays, default=1 / found.span[0]) + 2 * found.delay
 
 
 def step_response(

@@ -6,17 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
 from spicegen.figures.features import Features
 from spicegen.figures.requirement import Requirement
-from spicegen.figures.runs import Runs
 from spicegen.figures.trial import Sweep
 from spicegen.numerics.search import log_spaced
 
-# For one response: the points in each requirement's band, and on each side of a resonance.
-_POINTS, _STEPS = 600, 8
-# So many of its highest maxima get a closer look, in so many rounds of so many points.
-_MAXIMA, _ZOOMS, _ZOOM_POINTS = 12, 2, 13
 # A batch takes these points over its whole band, around each edge, and between two zeros.
 _BATCH_POINTS, _EDGE_POINTS, _LOBE_POINTS = 30, 41, 14
 # An edge's points reach this far to each side, in natural logarithms: less for a narrow band.
@@ -25,36 +19,6 @@ _NARROWEST_EDGE, _WIDEST_EDGE = 0.3, 0.7
 _FAR = 9
 # A band under this ratio moves by many times its width, so it gets points across these 10%.
 _NARROW_BAND, _DRIFT, _MOST_DRIFT_POINTS = 1.2, 1.1, 1500
-
-
-def fine_sweep(run: Runs, features: Features, requirements: Sequence[Requirement]) -> Sweep:
-    """For one response. If a limit counts from its peak, that is among the frequencies."""
-    bands = dict.fromkeys(requirement.band(features) for requirement in requirements)
-    places = [
-        frequency
-        for low, high in bands
-        for frequency in features.frequencies(low, high, _POINTS if low < high else 1, _STEPS)
-    ]
-    if any(requirement.is_from_peak for requirement in requirements):
-        places += around_the_peak(run, features).tolist()
-    return Sweep(features, np.unique(places))
-
-
-def around_the_peak(run: Runs, features: Features) -> Reals:
-    """Frequencies over the whole band, and ever closer to its highest maxima."""
-    low, high = features.wide_band
-    places = np.array(features.frequencies(low, high, _POINTS, _STEPS))
-    powers = run.powers(places)[0]
-    for _ in range(_ZOOMS):
-        inner = powers[1:-1]
-        maxima = np.flatnonzero((inner > powers[:-2]) & (inner >= powers[2:]))
-        highest = maxima[np.argsort(inner[maxima])[-_MAXIMA:]]
-        if not len(highest):
-            break
-        closer = np.linspace(places[highest], places[highest + 2], _ZOOM_POINTS).ravel()
-        places, order = np.unique(np.append(places, closer), return_index=True)
-        powers = np.append(powers, run.powers(closer)[0])[order]
-    return places
 
 
 def batch_sweep(features: Features, requirements: Sequence[Requirement], reference: float) -> Sweep:

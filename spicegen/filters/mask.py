@@ -68,6 +68,31 @@ def meeting(mask: Mask, design: Filter) -> Filter | None:
     return replace(design, edges=_edges(mask, design.band, ratio))
 
 
+def own_edges(design: Filter) -> Mask:
+    """Where the design reaches its own ripple and attenuation. One that it lacks is its cutoff."""
+    natural = shape(design.response, design.order, design.ripple, design.attenuation)
+    passband, stopband = (
+        _moved(design, natural.edge(loss) / design.natural_corner()) if loss else design.edges
+        for loss in (design.ripple, design.attenuation)
+    )
+    return Mask(passband, stopband, design.ripple, design.attenuation)
+
+
+def _moved(design: Filter, ratio: float) -> tuple[float, ...]:
+    """The frequencies at which the prototype's is `ratio` times its cutoff."""
+    if design.band in ("highpass", "bandreject"):
+        ratio = 1 / ratio
+    if len(design.edges) == 1:
+        return (design.edges[0] * ratio,)
+    low, high = design.edges
+    return _around(math.sqrt(low * high), (high - low) * ratio)
+
+
+def _around(centre: float, width: float) -> tuple[float, float]:
+    high = width / 2 + math.hypot(width / 2, centre)
+    return centre * centre / high, high
+
+
 def _transition(mask: Mask, design: Filter) -> float:
     natural = shape(design.response, design.order, mask.ripple, mask.attenuation)
     return natural.edge(mask.attenuation) / natural.edge(mask.ripple)
@@ -97,8 +122,7 @@ def _edges(mask: Mask, band: str, ratio: float) -> tuple[float, ...]:
         return (mask.passband[0] * (ratio if band == "lowpass" else 1 / ratio),)
     centre, inner_width, outer_width = _centre_and_widths(mask, band)
     width = inner_width * ratio if band == "bandpass" else outer_width / ratio
-    high = width / 2 + math.hypot(width / 2, centre)
-    return centre * centre / high, high
+    return _around(centre, width)
 
 
 def _pair_that_meets(mask: Mask, design: Filter) -> Filter | None:

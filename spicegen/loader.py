@@ -4,16 +4,27 @@ from pathlib import Path
 
 from spicegen import kinds
 from spicegen.base import limits
-from spicegen.base.errors import Collector, Problem, Problems, SpicegenError, choices_hint, quoted
+from spicegen.base.errors import (
+    Collector,
+    Problem,
+    Problems,
+    SpicegenError,
+    choices_hint,
+    located,
+    quoted,
+)
 from spicegen.base.reading import STDIN_NAME, read_text
 from spicegen.figures.expect import read_expect
+from spicegen.model.as_built import miss_warnings
 from spicegen.model.common_keys import TOP
 from spicegen.model.kind import Context
 from spicegen.model.protocol import Model
 from spicegen.model.spec_file import SpecFile
 from spicegen.spec.document import Node, parse_document
+from spicegen.spec.edits import edited
 from spicegen.spec.fields import Fields, Keys, normal_key
 from spicegen.spec.names import check_name
+from spicegen.spec.remedies import Change, with_a_tried_remedy
 from spicegen.spec.value_types import entries_of
 
 FORMAT_VERSION = 1
@@ -114,6 +125,23 @@ class _ModelReader:
         raise Problem(f"there is no model {quoted(node.value)}", hint, node.where)
 
     def model(self, name: str, owner: Node, node: Node) -> Model:
+        """Each remedy that its faults and warnings offer has been tried."""
+
+        def warnings_after(change: Change) -> list[Problem]:
+            context = self.context._replace(warnings=[])
+            self._model(name, owner, edited(node, change), context)
+            return context.warnings
+
+        context = self.context._replace(warnings=[])
+        try:
+            return self._model(name, owner, node, context)
+        except Problem as problem:
+            raise with_a_tried_remedy(problem, warnings_after) from None
+        finally:
+            found = [with_a_tried_remedy(warning, warnings_after) for warning in context.warnings]
+            self.context.warnings.extend(found)
+
+    def _model(self, name: str, owner: Node, node: Node, context: Context) -> Model:
         type_node = _entry(node, "type")
         if type_node is None:
             names = ", ".join(kinds.TYPES)
@@ -126,9 +154,13 @@ class _ModelReader:
             self.keys[kind] = {"type": self.type_key, **kinds.keys_of(kind)}
         kinds.TYPES[kind].load().redirect(kind, entries_of(node, ""))
         fields = Fields(node, self.keys[kind], owner, f"{kind} {quoted(name)}")
-        body, parameters, defaults = kinds.read(fields, self.context)
+        body, parameters, defaults, cures = kinds.read(fields, context)
         plain = {**defaults, **{k: v for k, v in fields.values.items() if k in _PLAIN_KEYS}}
         if "expect" in fields:
             gain = plain.get("gain", 1.0)
             plain["expect"] = read_expect(fields["expect"], gain, parameters)
-        return Model(name, owner.where, body, parameters, **plain)
+        model = Model(name, owner.where, body, parameters, **plain)
+        if model.expect or (cures and model.requirements):
+            with located(owner.where):
+                context.warnings.extend(miss_warnings(model, cures, owner.where))
+        return model

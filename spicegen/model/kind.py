@@ -8,6 +8,7 @@ from spicegen.base.errors import Problem
 from spicegen.model.protocol import Body, Model
 from spicegen.spec.document import Node
 from spicegen.spec.fields import Fields, Keys
+from spicegen.spec.remedies import Cures
 
 
 class Context(NamedTuple):
@@ -24,6 +25,8 @@ class Reading(NamedTuple):
     body: Body
     parameters: Mapping[str, float] = {}
     defaults: Mapping[str, Any] = {}
+    # Of a body that is built to a design, and may miss its mask.
+    cures: Cures | None = None
 
 
 class Kind(NamedTuple):

@@ -21,6 +21,8 @@ class Demand(NamedTuple):
     share: float
     tightest: float
     where: Location
+    # The key that it stands under.
+    key: str
 
     def most_failures(self, runs: int, deviations: float) -> float:
         """Of so many runs, if the demand is to hold by so many standard deviations."""
@@ -41,4 +43,4 @@ def read_demand(own: Fields, has_requirements: bool) -> Demand | None:
     if not has_requirements:
         remedy = "give passband and stopband, or expect; or remove yield"
         raise own.problem("yield", "yield has no requirement for the boards to keep", remedy)
-    return Demand(own["yield"], own.get("tightest", math.inf), own.where("yield"))
+    return Demand(own["yield"], own.get("tightest", math.inf), own.where("yield"), own.what)

@@ -57,7 +57,7 @@ def yield_notes(board: BuiltToGoal) -> list[str]:
     costs += [f"{percent(value)} for {' '.join(names)}" for value, names in tighter.items()]
     return [
         f"Yield: {math.floor(1e4 * share) / 100:g}% of {runs:,} boards, for a demand of "
-        f"{100 * demand:g}%. The values are centred for it, so the response above was only the "
+        f"{100 * demand:g}%. The values are centred for it, so the design was only the "
         f"start. The peak gain is {round(peak, 2) + 0.0:g} dB.",
         f"That took {'; '.join(costs) or 'no higher order and no tighter part'}.",
     ]

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from spicegen.base.errors import Location
 from spicegen.base.units import to_digits
-from spicegen.figures.judge import verdicts
-from spicegen.figures.runs import OneRun
 from spicegen.filters.definition import Filter
 from spicegen.filters.mask import Mask, meeting
-from spicegen.model.protocol import Body
+from spicegen.model.as_built import judged
+from spicegen.model.protocol import Body, Model
 
 # At the most: the share of the gap between the bands that each edge moves by, the factor by which
 # the ripple shrinks, and the dB that the stopband gains.
@@ -54,8 +54,4 @@ def _furthest(design_at: Callable[[float], Filter | None]) -> Filter | None:
 
 def mask_miss(body: Body) -> float:
     """By how many dB the body's board oversteps its mask; negative if it keeps it."""
-    board = body.board()
-    assert board
-    return max(
-        found.miss for found in verdicts(OneRun(board.response), body.features({}), body.mask())
-    )
+    return max(verdict.miss for verdict in judged(Model("", Location(""), body)))

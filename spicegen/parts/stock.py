@@ -11,6 +11,7 @@ from spicegen.base.arrays import Reals
 from spicegen.base.errors import Problem, quoted
 from spicegen.base.units import percent, to_digits
 from spicegen.spec.fields import Key
+from spicegen.spec.remedies import Change
 from spicegen.spec.value_types import bounded, scalar, squeezed
 
 _E24: tuple[int, ...] = (10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30)
@@ -101,3 +102,13 @@ def stock_key(default: Stock) -> Key:
         return default._replace(series=series, tolerance=tolerance)
 
     return Key(scalar(read), f"E6 to E192 or exact, then a tolerance; default {default}.")
+
+
+def finer_series(path: str, stock: Stock) -> list[Change]:
+    """A remedy's ladder for the key at that path: a series twice as fine, and then exact values."""
+    if stock.series == EXACT:
+        return []
+    finer = [
+        name for name, values in SERIES.items() if len(values) == 2 * len(SERIES[stock.series])
+    ]
+    return [{path: str(stock._replace(series=name))} for name in (*finer, EXACT)]

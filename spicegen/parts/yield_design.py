@@ -16,6 +16,7 @@ from spicegen.base import progress
 from spicegen.base.arrays import Reals
 from spicegen.base.errors import Problem
 from spicegen.base.units import percent, to_digits
+from spicegen.figures.judge import failing
 from spicegen.model.board import Centred
 from spicegen.model.protocol import Model
 from spicegen.parts.bench import Bench, deviations
@@ -23,6 +24,7 @@ from spicegen.parts.built import BuiltToGoal
 from spicegen.parts.centring import Centring
 from spicegen.parts.demand import Demand
 from spicegen.parts.rounding import pair_cost, rounded
+from spicegen.spec.remedies import Change, Curable
 
 # The tolerances in which parts are sold.
 TOLERANCES = (0.001, 0.005, 0.01, 0.02, 0.05, 0.1)
@@ -41,6 +43,8 @@ _DIGITS = 4
 _FRUITLESS_ORDERS = 2
 # Past the run of parts that can all be loosened, so many more get a trial each.
 _SINGLE_TRIALS = 3
+# A looser mask is offered up to this ripple, and if it gives up at most this share of its loss.
+_MOST_RIPPLE_DB, _MOST_LOST_SHARE = 3.0, 0.3
 
 
 class Start(NamedTuple):
@@ -205,27 +209,41 @@ def _out_of_reach(best: _Search) -> Problem:
         f"{math.floor(1e4 * share) / 100:g}%{', too close to be sure' * (share >= demand.share)}, "
         f"from {best.model.body.summary()}"
     )
-    remedies = []
+    ladders = [_tighter_parts(best), _looser_mask(bench, misses, demand)]
+    return Curable(message, _what_limits(best, bench, misses), demand.where, ladders)
+
+
+def _tighter_parts(best: _Search) -> Iterator[Change]:
     for tolerance in (t for t in reversed(TOLERANCES) if t < best.tightest.max()):
-        search = _Search(best.start, demand._replace(tightest=tolerance))
-        if search.can_reach() and search.confirmed(search.tight):
-            remedies.append(f"allow tightest: {percent(tolerance)}")
-            break
-    remedies += ["loosen the limits to " + " and ".join(_looser_limits(bench, misses, demand))]
-    return Problem(message, ", or ".join(remedies), demand.where)
+        if _Search(best.start, best.demand._replace(tightest=tolerance)).can_reach():
+            yield {f"{best.demand.key}.tightest": percent(tolerance)}
 
 
-def _looser_limits(bench: Bench, misses: Reals, demand: Demand) -> Iterator[str]:
-    """With which the best board that was found would reach the demand."""
-    labels = [wanted.label for wanted in bench.requirements]
-    for label, wanted in dict(zip(labels, bench.requirements)).items():
-        worst = misses[[other == label for other in labels]].max(axis=0)
-        excess = float(np.quantile(worst, 1 - (1 - demand.share) / (2 * len(set(labels)) + 1)))
+def _looser_mask(bench: Bench, misses: Reals, demand: Demand) -> Iterator[Change]:
+    """With which the best board would reach the demand, unless that is another filter by then."""
+    labels = np.array([wanted.label for wanted in bench.requirements])
+    share = 1 - (1 - demand.share) / (2 * len(set(labels)) + 1)
+    change = {}
+    for wanted in bench.requirements:
+        excess = float(np.quantile(misses[labels == wanted.label].max(axis=0), share))
         if excess <= 0:
             continue
-        if label == "passband":
-            yield f"ripple: {to_digits(1.05 * (excess - wanted.least), 2):g}"
-        elif label == "stopband":
-            yield f"attenuation: {math.floor(2 * (-wanted.most - excess)) / 2:g}"
+        if wanted.label == "passband" and excess - wanted.least <= _MOST_RIPPLE_DB:
+            change["ripple"] = f"{to_digits(1.05 * (excess - wanted.least), 2):g}"
+        elif wanted.label == "stopband" and excess <= -_MOST_LOST_SHARE * wanted.most:
+            change["attenuation"] = f"{math.floor(2 * (-wanted.most - excess)) / 2:g}"
         else:
-            yield f"{to_digits(1.1 * excess, 2):g} dB more in {label}"
+            return
+    if change:
+        yield change
+
+
+def _what_limits(best: _Search, bench: Bench, misses: Reals) -> str:
+    fails = failing(bench.requirements, misses).mean(axis=1)
+    index = int(fails.argmax())
+    wanted = bench.requirements[index]
+    excess = to_digits(max(float(np.quantile(misses[index], best.demand.share)), 0.0), 2)
+    return (
+        f"the parts' tolerances limit it: {percent(float(fails[index]))} of the boards miss "
+        f"{wanted.label}, and the demand would need {wanted.shown(excess)} more there"
+    )

@@ -92,7 +92,9 @@ def test_refusals(keys, words):
 
 def test_a_poor_yield_is_warned_of():
     result = run("build", "-", "-tspice", "-o-", stdin=spec_of(f"{LOWPASS}, active: {{}}"))
-    assert re.search(r"only about 4\d% of boards", result.stderr) and "yield: 99%" in result.stderr
+    assert (
+        re.search(r"only about 4\d% of boards", result.stderr) and "the key yield" in result.stderr
+    )
 
 
 def test_the_bandwidth_varies_if_it_has_a_tolerance():

@@ -18,6 +18,8 @@ class VendorModel(NamedTuple):
     file: Path
     pins: tuple[str, ...]
     needs_pspice_mode: bool
+    # Every subcircuit in its file, in lower case.
+    names_in_file: frozenset[str]
 
 
 class OpAmp(NamedTuple):

@@ -96,7 +96,7 @@ def _read_vendor(fields: Fields, context: Context, is_differential: bool) -> Ven
         context.warnings.append(
             fields.problem("file", message, "if it is a title, start it with *")
         )
-    return VendorModel(name, path, pins, bool(_PSPICE_SYNTAX.search(text)))
+    return VendorModel(name, path, pins, bool(_PSPICE_SYNTAX.search(text)), frozenset(counts))
 
 
 def read_signals(own: Fields, opamp: OpAmp, has_differential_input: bool) -> Signals:

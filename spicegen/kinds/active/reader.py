@@ -1,5 +1,6 @@
 """`active` on a filter, a section, an H(s) or a chain."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -7,7 +8,7 @@ from dataclasses import replace
 from spicegen import kinds
 from spicegen.base import limits, progress
 from spicegen.base.errors import Problem, located
-from spicegen.base.units import engineering, hertz, to_digits
+from spicegen.base.units import hertz
 from spicegen.figures.expect import read_expect
 from spicegen.filters.definition import Filter
 from spicegen.kinds.active.body import ActiveFilter
@@ -17,6 +18,7 @@ from spicegen.kinds.active.opamp import OpAmp
 from spicegen.kinds.active.opamp_reader import read_opamp, read_signals
 from spicegen.kinds.active.search.candidates import Supplies
 from spicegen.kinds.active.search.choices import Wishes
+from spicegen.kinds.active.search.refusals import faster_opamps
 from spicegen.kinds.active.search.synthesis import opamps_of, synthesise
 from spicegen.kinds.active.tables import swings
 from spicegen.kinds.active.transfer_goal import roots_of, transfer_goal
@@ -25,7 +27,6 @@ from spicegen.kinds.filter.as_built import (
     check_size,
     filter_goal,
     low_yield,
-    mask_warning,
     meeting_the_mask,
     model_for,
     poor_passband,
@@ -38,9 +39,10 @@ from spicegen.model.protocol import Body, Model
 from spicegen.parts.demand import read_demand
 from spicegen.parts.goal import Goal, goal_of, passband_error, worst_frequency
 from spicegen.parts.monte_carlo import passband_spread
-from spicegen.parts.stock import Stock
+from spicegen.parts.stock import Stock, finer_series
 from spicegen.parts.yield_design import Start, design_for_yield
 from spicegen.spec.fields import Fields
+from spicegen.spec.remedies import Curable, Cures, scaled
 
 # With less bandwidth to spare, the correction is so large that the op-amp's own spread shows.
 _SPARE_BANDWIDTH = 2.0
@@ -51,20 +53,19 @@ _MOST_ERROR_DB = 0.2
 def read_active(fields: Fields, context: Context) -> Reading:
     is_a_section = "response" in fields or "shape" in fields
     refuse_ideal_keys(fields, "active", ("vd",) if is_a_section else ("vd", "params"))
-    builder, miss = _Builder(fields, context), 0.0
+    builder = _Builder(fields, context)
     if "response" in fields:
-        cascade, miss = builder.filter()
+        cascade = builder.filter()
     else:
-        body, parameters, _ = kinds.TYPES[fields["type"]].load().read(fields, context)
+        body, parameters, *_ = kinds.TYPES[fields["type"]].load().read(fields, context)
         goal = goal_of(body, fields, {}) if is_a_section else builder.transfer(body, parameters)
         cascade = builder.for_goal(goal)
     builder.check(cascade)
-    missed = mask_warning(
-        fields, "active", miss, "use finer series or a better op-amp, or relax the mask"
-    )
-    context.warnings.extend(missed or low_yield(builder.model_of(cascade), fields, "active"))
+    context.warnings.extend(low_yield(builder.model_of(cascade), fields, "active"))
     context.warnings.extend(_doubts(cascade, fields))
-    return Reading(ActiveFilter(cascade, builder.cost_of_savings(cascade)))
+    return Reading(
+        ActiveFilter(cascade, builder.cost_of_savings(cascade)), cures=_cures(builder.supplies)
+    )
 
 
 class _Builder:
@@ -112,8 +113,7 @@ class _Builder:
         centred: Cascade = design_for_yield([self._start(goal)], self.demand)
         return centred
 
-    def filter(self) -> tuple[Cascade, float]:
-        """And the dB by which it misses its mask."""
+    def filter(self) -> Cascade:
         design, mask = read_request(self.fields)
         design = least_design(self.fields, design, mask)
         check_size(design, self.fields)
@@ -129,11 +129,12 @@ class _Builder:
 
         if self.demand:
             starts = starts_for_yield(design, mask, lambda one: self._start(goal_for(one)))
-            return design_for_yield(starts, self.demand), 0.0
-        body, miss = meeting_the_mask(
+            centred: Cascade = design_for_yield(starts, self.demand)
+            return centred
+        body = meeting_the_mask(
             design, mask, lambda one: ActiveFilter(self.for_goal(goal_for(one)))
         )
-        return body.cascade, miss
+        return body.cascade
 
     def transfer(self, body: Body, parameters: Mapping[str, float]) -> Goal:
         keys = {key: self.fields[key] for key in ("gain", "gain_at") if key in self.fields}
@@ -163,11 +164,11 @@ class _Builder:
             name, swing = max(swings(cascade), key=lambda found: found[1])
             room = min(abs(rail - cascade.reference) for rail in cascade.rails)
             if swing > room * (1 + 1e-9):
-                most = engineering(0.995 * self.signals.peak * room / swing, "V", 3)
-                raise self.own.problem(
-                    "signal",
+                raise Curable(
                     f"{name} would swing by {swing:.3g} V, past a rail that is {room:.3g} V away",
-                    f"use signal: {most} or less, lower the gain, or raise the supplies",
+                    "lower signal or the gain, or raise the supplies",
+                    self.own.where("signal"),
+                    [scaled("active.signal", self.signals.peak * room / swing, [0.99])],
                 )
 
     def cost_of_savings(self, cascade: Cascade) -> str:
@@ -188,15 +189,27 @@ def _stock(fields: Fields, kind: str, default: Stock) -> Stock:
     return stock._replace(least=least, most=most)
 
 
+def _cures(supplies: Supplies) -> Cures:
+    resistors, capacitors, opamp = supplies
+    ladders = [
+        finer_series("active.resistors", resistors),
+        finer_series("active.capacitors", capacitors),
+    ]
+    if opamp.gbw < math.inf:
+        ladders.insert(0, scaled("active.opamp.gbw", opamp.gbw, (3, 10)))
+    return Cures("the stock values and the op-amp allow no closer circuit", ladders)
+
+
 def _doubts(cascade: Cascade, fields: Fields) -> Iterator[Problem]:
     where = fields.nodes["active"][0].where
     needed = max(stage.needed_bandwidth for stage in cascade.stages)
     if cascade.opamp.gbw < _SPARE_BANDWIDTH * needed:
-        yield Problem(
+        yield Curable(
             "the values rest heavily on the op-amp's gbw, which varies from part to part",
-            f"choose an op-amp with gbw: {hertz(to_digits(1.05 * _SPARE_BANDWIDTH * needed, 2))} "
-            "or more",
+            "a faster op-amp needs less correction",
             where,
+            [faster_opamps(_SPARE_BANDWIDTH * needed)],
+            "bandwidth",
         )
     remedy = "use finer series, wider ranges or a better op-amp"
     yield from poor_passband(

@@ -27,6 +27,7 @@ from spicegen.kinds.lc.predistortion import predistorted
 from spicegen.kinds.lc.structures import coupled, ladder, usual_coil
 from spicegen.parts.goal import Goal
 from spicegen.parts.stock import EXACT, Stock
+from spicegen.spec.remedies import Change, Curable
 
 _WITH_ZEROS = "a ladder has a zero at infinity, which an even-order {} lacks"
 
@@ -85,8 +86,11 @@ def elements_of(design: Filter, request: Request, goal: Goal) -> Elements:
     """Raises with what would work, if no circuit has the response."""
     response, is_modified = RESPONSES[design.response], design.response.startswith(MODIFIED)
     if response.has_zeros and design.order % 2 == 0 and not is_modified:
-        remedy = f"use order: {design.order + 1}, or even_order: modified"
-        raise Problem(_WITH_ZEROS.format(response.title), remedy)
+        raise Curable(
+            _WITH_ZEROS.format(response.title),
+            "no order near it suits these ends; use active",
+            ladders=_without_an_even_order(design),
+        )
     if request.structure == "coupled":
         prototype, built = _coupled(design, request)
     else:
@@ -136,14 +140,16 @@ def _ladder_prototype(design: Filter, request: Request) -> Normalised:
         raise _negative_values(design, singly_terminated)
     ratio = request.load / request.source
     if not is_ratio_enough(design, ratio):
-        loads = " or ".join(
-            f"{to_digits(request.source * least_ratio(design) ** k, 3):g}" for k in (1, -1)
-        )
-        raise Problem(
-            f"an even-order Chebyshev ladder from {request.source:g} ohm needs a load of {loads} "
-            "ohm, or one further from the source",
-            f"change the load, or use order: {design.order + 1}, or even_order: modified"
-            + ", or structure: coupled" * (design.band == "bandpass"),
+        loads = [request.source * least_ratio(design) ** k for k in (1, -1)]
+        ladders = _without_an_even_order(design)
+        if design.band == "bandpass":
+            ladders.append([{"lc.structure": "coupled"}])
+        raise Curable(
+            f"an even-order Chebyshev ladder from {request.source:g} ohm needs a load of "
+            f"{to_digits(loads[0], 3):g} or {to_digits(loads[1], 3):g} ohm, or one further from "
+            "the source",
+            "change the load",
+            ladders=ladders,
         )
     # The dual of a ladder that starts with a shunt arm starts in series, with the ratio upside
     # down.
@@ -151,10 +157,11 @@ def _ladder_prototype(design: Filter, request: Request) -> Normalised:
     for first in sorted(ways, key=lambda way: way != request.first):
         if arms := doubly_terminated(design, ways[first]):
             if request.first not in ("", first):
-                raise Problem(
+                raise Curable(
                     f"between {request.source:g} and {request.load:g} ohm, no such ladder starts "
                     f"with a {request.first} element",
-                    f"use first: {first}, or another order",
+                    "choose another order",
+                    ladders=[[{"lc.first": first}]],
                 )
             return Normalised(
                 arms, first == "series", ways[first] ** (1 if design.order % 2 else -1)
@@ -169,6 +176,10 @@ def _negative_values(design: Filter, synthesise: Callable[[Filter], list[Arm] | 
             remedy = f"use attenuation: {design.attenuation + more:g}, or {remedy}"
             break
     return Problem("this ladder would need a negative part, in any order of its zeros", remedy)
+
+
+def _without_an_even_order(design: Filter) -> list[list[Change]]:
+    return [[{"order": str(design.order + 1)}], [{"lc.even_order": "modified"}]]
 
 
 def _coupled(design: Filter, request: Request) -> tuple[Normalised, Builder]:

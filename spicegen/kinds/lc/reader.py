@@ -13,7 +13,6 @@ from spicegen.kinds.filter.as_built import (
     check_size,
     filter_goal,
     low_yield,
-    mask_warning,
     meeting_the_mask,
     model_for,
     poor_passband,
@@ -28,8 +27,10 @@ from spicegen.kinds.lc.keys import USUAL_STOCK
 from spicegen.model.kind import Context, Reading
 from spicegen.model.protocol import Model
 from spicegen.parts.demand import read_demand
+from spicegen.parts.stock import finer_series
 from spicegen.parts.yield_design import Start, design_for_yield
 from spicegen.spec.fields import Fields
+from spicegen.spec.remedies import Curable, Cures, scaled
 
 # Beyond these a part is a stray of the board, or too big for it.
 _BUYABLE = {"R": (0.0, math.inf), "C": (0.3e-12, 10e-3), "L": (1e-9, 20.0)}
@@ -69,12 +70,22 @@ def read_lc(fields: Fields, context: Context) -> Reading:
         starts = starts_for_yield(least, mask, lambda found: Start(build(found).circuit, model_of))
         body = LcFilter(design_for_yield(starts, demand), has_margins)
     else:
-        body, miss = meeting_the_mask(least, mask, build, has_margins=has_margins)
-        remedy = "use finer series or better coils, or relax the mask"
-        missed = mask_warning(fields, "lc", miss, remedy)
-        context.warnings.extend(missed or low_yield(model_of(body.circuit), fields, "lc"))
+        body = meeting_the_mask(least, mask, build, has_margins=has_margins)
+        context.warnings.extend(low_yield(model_of(body.circuit), fields, "lc"))
     context.warnings.extend(_doubts(body.circuit, design, fields))
-    return Reading(body, defaults={"gain": body.circuit.goal.scale})
+    return Reading(body, defaults={"gain": body.circuit.goal.scale}, cures=_cures(request))
+
+
+def _cures(request: Request) -> Cures:
+    ladders = [
+        finer_series("lc.inductors", request.inductors),
+        finer_series("lc.capacitors", request.capacitors),
+    ]
+    if request.inductor_q < math.inf:
+        ladders.insert(0, scaled("lc.inductor_q", request.inductor_q, (2, 5)))
+        if not request.predistorts:
+            ladders.insert(0, [{"lc.predistort": "true"}])
+    return Cures("the stock values and the coils' loss allow no closer circuit", ladders)
 
 
 def _modified(design: Filter, fields: Fields) -> Filter:
@@ -125,8 +136,9 @@ def _doubts(circuit: Circuit, design: Filter, fields: Fields) -> Iterator[Proble
         could_couple and not RESPONSES[design.response].has_zeros and bool(request.source)
     )
     remedy = "change the terminations with a transformer, or use active"
-    if request.structure == "coupled" or could_couple:
-        remedy = "use structure: coupled" if could_couple else "choose another coil"
+    if request.structure == "coupled":
+        remedy = "choose another coil"
+    ladders = [[{"lc.structure": "coupled"}]] if could_couple else []
     odd = [
         p
         for p in circuit.parts
@@ -135,10 +147,9 @@ def _doubts(circuit: Circuit, design: Filter, fields: Fields) -> Iterator[Proble
     coils = [part.value for part in circuit.parts if part.reference[0] == "L"]
     if odd:
         listed = ", ".join(f"{part.reference} = {part.marking}" for part in odd[:6])
-        yield Problem(f"nobody sells such values: {listed}", remedy, where)
+        yield Curable(f"nobody sells such values: {listed}", remedy, where, ladders, "values")
     elif could_couple and max(coils) > _WIDEST_SPREAD * min(coils):
-        yield Problem(
-            f"the coils differ by a factor of {max(coils) / min(coils):.0f}", remedy, where
-        )
+        message = f"the coils differ by a factor of {max(coils) / min(coils):.0f}"
+        yield Curable(message, remedy, where, ladders, "values")
     if not circuit.network.loss or request.predistorts:
         yield from poor_passband(circuit, "use a finer series, or exact inductors to tune", where)

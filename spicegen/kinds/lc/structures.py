@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from spicegen.base.errors import Problem
-from spicegen.base.units import engineering
 from spicegen.filters.darlington import Arm
 from spicegen.filters.definition import Filter
 from spicegen.kinds.lc.branches import Builder
+from spicegen.spec.remedies import Curable, scaled
 
 
 def ladder(design: Filter, arms: Sequence[Arm], ohms: float, starts_in_series: bool) -> Builder:
@@ -72,9 +72,10 @@ def coupled(
     feeds, strays = [], []
     for ohms, q in zip(ends, (g[0] / width, g[-1] * ratio ** (1 if len(g) % 2 else -1) / width)):
         if (step_up := q * centre * coil / ohms) <= 1:
-            least = engineering(1.2 * coil / step_up, "H", 2)
-            raise Problem(
-                f"the coil is too small to match {ohms:g} ohm", f"use coil: {least} or more"
+            raise Curable(
+                f"the coil is too small to match {ohms:g} ohm",
+                "no coil was found that suits this band and these ends",
+                ladders=[scaled("lc.coil", coil / step_up, (1.2, 2, 4))],
             )
         feeds.append(1 / (centre * ohms * math.sqrt(step_up - 1)))
         strays.append(feeds[-1] * (1 - 1 / step_up))
@@ -82,7 +83,13 @@ def coupled(
     built.add(True, [{"C": feeds[0]}])
     for neighbours, onward in zip(pairwise(taken), [*links, feeds[1]]):
         if sum(neighbours) >= tuned:
-            raise Problem("the band is too wide for coupled resonators", "use structure: ladder")
+            raise needs_a_ladder("the band is too wide for coupled resonators")
         built.add(False, [{"L": coil}, {"C": tuned - sum(neighbours)}])
         built.add(True, [{"C": onward}])
     return built
+
+
+def needs_a_ladder(message: str) -> Problem:
+    """The fault of a filter that coupled resonators cannot make."""
+    change = {"lc.structure": "ladder", "lc.coil": None}
+    return Curable(message, "no ladder suits it either; use active", ladders=[[change]])

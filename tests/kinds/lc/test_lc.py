@@ -238,12 +238,8 @@ def test_what_no_ladder_can_do(keys, lc, words):
     assert words in refusal(spec_of(f"{keys}, lc: {{{lc}}}"))
 
 
-def test_a_narrow_ladder_points_to_coupled_resonators():
-    result = run(
-        "table",
-        "-",
-        stdin=spec_of(
-            keys_of("butterworth", "bandpass", 3, [144e6, 146e6]) + ", lc: {source: 50, load: 50}"
-        ),
-    )
-    assert "nobody sells" in result.stderr and "structure: coupled" in result.stderr
+@pytest.mark.parametrize(("edges", "helps"), [([29e6, 29.4e6], True), ([144e6, 146e6], False)])
+def test_a_narrow_ladder_points_to_coupled_resonators_if_they_help(edges, helps):
+    keys = keys_of("butterworth", "bandpass", 3, edges) + ", lc: {source: 50, load: 50}"
+    result = run("table", "-", stdin=spec_of(keys))
+    assert "warning" in result.stderr and ("structure: coupled" in result.stderr) == helps

@@ -9,6 +9,7 @@ from spicegen.kinds.active.search.candidates import Supplies, candidates
 from spicegen.kinds.active.search.plan import Planned
 from spicegen.kinds.active.stages.topology import ByFormulas, Topology
 from spicegen.parts.goal import Goal
+from spicegen.spec.remedies import Change, Curable, scaled
 
 
 def _named(index: int, topology: Topology) -> str:
@@ -22,12 +23,17 @@ def check_bandwidth(planned: list[Planned], goal: Goal, opamp: OpAmp) -> None:
     needs = [stage.needed_bandwidth(goal) for stage in planned]
     if max(needs) > opamp.gbw:
         index, needed = needs.index(max(needs)), hertz(to_digits(1.05 * max(needs), 2))
-        raise Problem(
+        raise Curable(
             f"the op-amp is too slow for {_named(index, planned[index].topology)}, which needs a "
             f"gain-bandwidth of {needed}, not {hertz(opamp.gbw)}",
-            f"choose an op-amp with gbw: {needed} or more, or lower the frequency, the order or "
-            "the gain",
+            "lower the frequency, the order or the gain",
+            ladders=[faster_opamps(max(needs))],
         )
+
+
+def faster_opamps(needed: float) -> list[Change]:
+    """A remedy's ladder, from just above that many Hz."""
+    return scaled("active.opamp.gbw", to_digits(1.05 * needed, 2), (1, 2, 5, 10))
 
 
 def out_of_range(index: int, topology: Topology, asked: str, supplies: Supplies) -> Problem:

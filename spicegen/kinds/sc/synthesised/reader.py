@@ -19,8 +19,11 @@ from spicegen.kinds.sc.synthesised.first_order import first_order
 from spicegen.kinds.sc.synthesised.integrators import Synthesis, realise
 from spicegen.kinds.sc.synthesised.leapfrog import leapfrog
 from spicegen.kinds.sc.synthesised.real_parts import as_built, least_unit, poor_settling
+from spicegen.model import ideal
 from spicegen.model.kind import Context, Reading
+from spicegen.model.protocol import Model
 from spicegen.spec.fields import Fields
+from spicegen.spec.remedies import Change, Cures, scaled
 
 _OPAMP_GAIN = 1e5
 
@@ -51,8 +54,9 @@ def read_synthesis(fields: Fields, context: Context) -> Reading:
             size /= filter_peak(reference)
         elif gain_at is not None:
             frequency = gain_at if is_ladder else warp(gain_at, clock)
-            magnitude = abs(reference.evaluate(1j * math.tau * frequency))
-            size /= magnitude if magnitude > 1e-20 else 0
+            with located(fields.where("gain_at")):
+                model = Model("", fields.owner.where, FilterBody(Tuning(reference)))
+                size *= ideal.scale(replace(model, gain_at=frequency), {})
         network, sign = (
             (leapfrog(design, size, clock), 1.0) if is_ladder else cascade(design, size, clock)
         )
@@ -70,9 +74,24 @@ def read_synthesis(fields: Fields, context: Context) -> Reading:
             notes = (f"A unit capacitor of {size_text} leaves a noise of {noise} RMS.",)
         made = sized(unit)
     spec = _circuit_spec(made, options, context, gain, f"switched-capacitor {structure}")
-    return Reading(
-        replace(spec, notes=notes, filter=FilterBody(Tuning(design))), defaults=mask_defaults(mask)
-    )
+    body = replace(spec, notes=notes, filter=FilterBody(Tuning(design), mask))
+    return Reading(body, defaults=mask_defaults(mask), cures=_cures(options))
+
+
+def _cures(options: Fields) -> Cures:
+    ladders: list[list[Change]] = []
+    if "gm" in options:
+        ladders.append(scaled("sc.gm", options["gm"], (3, 10, 30)))
+    if "switch_resistance" in options:
+        ladders.append(scaled("sc.switch_resistance", options["switch_resistance"], (0.3, 0.1)))
+    if "opamp_gain" in options:
+        ladders.append([{"sc.opamp_gain": f"{gain}dB"} for gain in (80, 100, 120, 160)])
+    if options.get("structure") == "ladder":
+        ladders.append([{"sc.structure": "cascade"}])
+        ladders.append(scaled("sc.clock", options["clock"], (2, 5, 10)))
+    if "pade" in options:
+        ladders.append([{"sc.pade": None}])
+    return Cures("the clock, the amplifiers' gain and their settling move the response", ladders)
 
 
 def read_first_order(fields: Fields, context: Context) -> Reading:
@@ -84,8 +103,9 @@ def read_first_order(fields: Fields, context: Context) -> Reading:
     opamp_gain, capacitor = fields.get("opamp_gain", _OPAMP_GAIN), fields.get("capacitor", 1e-12)
     made = realise(network, 1.0, clock, opamp_gain, integrating=capacitor)
     made = made._replace(circuit=as_built(made.circuit, fields))
-    title = f"{form} first-order switched-capacitor section, pole at {hertz(pole)}"
-    title += f", zero at {hertz(fields['zero'])}" if "zero" in fields else ""
+    title = f"{form} first-order switched-capacitor section, designed for a pole at {hertz(pole)}"
+    if "zero" in fields:
+        title += f" and a zero at {hertz(fields['zero'])}"
     return Reading(_circuit_spec(made, fields, context, gain, title))
 
 

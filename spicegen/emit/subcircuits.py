@@ -41,6 +41,7 @@ def render_library(
 ) -> str:
     """The text of a file in that folder. The models' warnings are appended to `warnings`."""
     faults, names = Collector(), {model.name.lower() for model in models}
+    own_names = set(names)
     texts = [render(target, "library", {"title": DIALECTS[target].title})]
     for model in models:
         with faults:
@@ -54,9 +55,27 @@ def render_library(
             ):
                 texts.append(line)
             texts.append(netlist.text)
+            own_names.update(map(str.lower, netlist.companions))
             warnings += netlist.warnings
+    with faults:
+        _refuse_vendors_names(models, own_names)
     faults.raise_if_any()
     return "\n".join(texts)
+
+
+def _refuse_vendors_names(models: Sequence[Model], own_names: set[str]) -> None:
+    """A simulator takes one subcircuit of each name, from the library and all that it includes."""
+    files: dict[str, Path] = {}
+    for model in models:
+        if not (vendor := model.vendor):
+            continue
+        for name in sorted(vendor.names_in_file & own_names):
+            message = f"{vendor.file.name} has a subcircuit {name}, and so has this library"
+            raise Problem(message, "rename that model", model.where)
+        first = files.setdefault(vendor.name.lower(), vendor.file)
+        if first != vendor.file and first.read_bytes() != vendor.file.read_bytes():
+            message = f"{first.name} and {vendor.file.name} each have their own {vendor.name}"
+            raise Problem(message, "name one file in both models, or make two specs", model.where)
 
 
 def _include(file: Path, target: str, folder: Path, model: Model) -> str:
@@ -140,7 +159,9 @@ def _pade_notes(sheet: Sheet) -> list[str]:
         return []
     worst = min(delays, key=lambda found: found.high)
     reach = hertz(worst.high, 3)
-    return [f"Delays are Pade approximants of order {worst.order}: within 1 degree up to {reach}."]
+    each = "each " if len(delays) > 1 else ""
+    title = f"Delays are Pade approximants of order {worst.order}"
+    return [f"{title}: {each}within 1 degree up to {reach}."]
 
 
 def _add_input(sheet: Sheet, model: Model) -> Signal:

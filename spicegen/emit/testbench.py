@@ -4,7 +4,6 @@ import re
 
 from spicegen.emit.subcircuits import render_model
 from spicegen.emit.templates import render
-from spicegen.figures.step import settling_time
 from spicegen.model.ports import GROUND
 from spicegen.model.protocol import Model
 from spicegen.spec.targets import NGSPICE_TARGETS
@@ -32,7 +31,7 @@ def _deck(model: Model, target: str, library: str) -> str:
         if approximation.kind == "fit":
             low, high = approximation.low or low, approximation.high
     is_switched = traits.is_switched
-    stop = settling_time(found._replace(poles=found.poles + netlist.fitted_poles))
+    stop = found._replace(poles=found.poles + netlist.fitted_poles).settling_time
     step = min(stop / _STEPS, netlist.safe_step, 1 / (20 * found.clock) if is_switched else stop)
     stop = min(stop, _MOST_STEPS * step)
     wiring = model.terminals.wiring
@@ -59,6 +58,7 @@ def _deck(model: Model, target: str, library: str) -> str:
         ),
         "parameters": [(name, f"{value:.12g}") for name, value in model.parameters.items()],
         "has_ac": not is_switched,
+        "needs_gear": is_switched and traits.settles,
         "has_tran": is_switched or not traits.is_sampled,
     }
     numbers = {

@@ -21,6 +21,11 @@ class Definitions:
         self._taken = set(self._defaults)
         self._inlined: dict[str, Value] = {}
 
+    @property
+    def defaults(self) -> Mapping[str, float]:
+        """Of the parameters, by lower-case name."""
+        return self._defaults
+
     def copy(self) -> "Definitions":
         """For a trial, whose names must not reach the netlist."""
         return deepcopy(self)

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -70,12 +71,12 @@ class Equations:
 
     def entries(self, s: Complexes) -> dict[tuple[int, int], Complexes]:
         """Each entry of the matrix, at every s."""
-        found: dict[tuple[int, int], Complexes] = defaultdict(lambda: np.zeros_like(s))
-        for place, value in self.conductance.items():
-            found[place] += value
+        # Most entries of a large model are one of a few constants, which share their arrays.
+        constant = cache(lambda value: np.broadcast_to(complex(value), s.shape))
+        found = {place: constant(value) for place, value in self.conductance.items()}
         for place, value in self.capacitance.items():
-            found[place] += s * value
+            found[place] = found.get(place, 0.0) + s * value
         evaluated = {id(gain): gain(s) for _, _, gain in self.gains}
         for place, sign, gain in self.gains:
-            found[place] += sign * evaluated[id(gain)]
-        return dict(found)
+            found[place] = found.get(place, 0.0) + sign * evaluated[id(gain)]
+        return found

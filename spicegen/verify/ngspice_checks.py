@@ -10,7 +10,7 @@ from spicegen.base.arrays import Complexes
 from spicegen.base.units import engineering
 from spicegen.emit.subcircuits import Netlist
 from spicegen.figures.features import Features
-from spicegen.figures.step import EDGE_DELAY, settling_time, step_response
+from spicegen.figures.step import EDGE_DELAY, step_response
 from spicegen.model import ideal
 from spicegen.model.protocol import Model
 from spicegen.model.subcircuit.stability import q_of
@@ -35,6 +35,8 @@ _HIGHEST_SETTLING_Q = 30
 _STEPS_PER_PERIOD = 2.3
 # The transients of a discrete block with more lines than this would take minutes.
 _MOST_CLOCKED_LINES = 2500
+# Its time for a single sweep grows with the square of the lines.
+_MOST_LINES = 6000
 
 
 def _differentiates(found: Features) -> bool:
@@ -56,6 +58,13 @@ class NgspiceChecks:
             for statement in (*shared, *(s for d in needed for s in d.statements))
         )
 
+        self.lines = self.text.count("\n")
+
+    @property
+    def is_too_large(self) -> bool:
+        """Whether ngspice would take minutes and gigabytes over it."""
+        return self.model.traits.is_sampled and self.lines > _MOST_LINES
+
     def run(self, cases: Sequence[Case]) -> Iterator[Outcome]:
         """Each check that suits the model. The first case is the defaults."""
         model, case = self.model, cases[0]
@@ -71,7 +80,7 @@ class NgspiceChecks:
             yield self.noise(case)
         if (board := model.body.board()) and len(board.outputs) > 1:
             yield self.common_mode()
-        if model.traits.is_sampled and self.text.count("\n") > _MOST_CLOCKED_LINES:
+        if model.traits.is_sampled and self.lines > _MOST_CLOCKED_LINES:
             return
         is_stable = all(pole.real <= 0 for pole in case.features.poles)
         # A network has transients of its own, with awkward ends.
@@ -102,7 +111,9 @@ class NgspiceChecks:
             points = [
                 f for f in points if first.features.span[0] / 2 < f < first.features.span[1] * 2
             ]
-        analyses += [f"ac lin 1 {f!r} {f!r}" for f in points[:: len(points) // _SINGLE_POINTS + 1]]
+        if self.lines <= _MOST_CLOCKED_LINES or not first.features.clock:
+            points = points[:: len(points) // _SINGLE_POINTS + 1]
+            analyses += [f"ac lin 1 {f!r} {f!r}" for f in points]
         # Among a clock's delays, ngspice's usual loose pivots cost it five digits.
         pivots = ".options pivrel=0.1\n" * self.model.traits.is_sampled
         plots = self.simulate(cases, pivots + source(), analyses)
@@ -170,7 +181,7 @@ class NgspiceChecks:
         )
         longest = min(safe_step, _DETUNING / math.sqrt(ringing) if ringing else math.inf)
         longest = min(longest, 1 / (_STEPS_PER_PERIOD * found.clock) if found.clock else longest)
-        stop = min(settling_time(found), _MOST_STEPS * longest)
+        stop = min(found.settling_time, _MOST_STEPS * longest)
         rise = stop / _RISES_PER_RUN
         longest = min(longest, rise / _STEPS_PER_RISE)
         # From a DC bias, to show that the transient starts settled.
@@ -201,7 +212,7 @@ class NgspiceChecks:
         """Long after a sharp step, the output must rest at the DC gain."""
         delay, found = case.features.delay, case.features
         step = min(delay / _STEPS_PER_DELAY, self.safe_step)
-        stop = max(_DELAYS_TO_SETTLE * delay, 3 * settling_time(found))
+        stop = max(_DELAYS_TO_SETTLE * delay, 3 * found.settling_time)
         rings_on = any(q_of(pole) > _HIGHEST_SETTLING_Q for pole in found.poles)
         if stop > _MOST_STEPS * step or rings_on or _differentiates(found):
             return
@@ -216,12 +227,12 @@ class NgspiceChecks:
         """The same for real switches, read once in each period."""
         assert case.features.moment is not None
         period = 1 / case.features.clock
-        count = int(np.clip(settling_time(case.features) / period, 20, 150)) + 2 * EDGE_DELAY
+        count = int(np.clip(case.features.settling_time / period, 20, 150)) + 2 * EDGE_DELAY
         step = period / (200 if self.model.traits.settles else 20)
         analysis = f"tran {step!r} {count * period!r} 0 {step!r}"
-        (plot,) = self.simulate(
-            [case], source(-self.model.in_offset, period, EDGE_DELAY), [analysis]
-        )
+        # Under the trapezoidal rule, the strays behind real switches ring until ngspice stalls.
+        drive = source(-self.model.in_offset, period, EDGE_DELAY, is_gear=self.model.traits.settles)
+        (plot,) = self.simulate([case], drive, [analysis])
         moments = (np.arange(count - 1) + case.features.moment) * period
         # Shifted, so that the reference's own samples fall on the sampling moments.
         times, expected = step_response(

@@ -7,8 +7,8 @@ import numpy as np
 
 from spicegen.base.arrays import Complexes, Reals
 from spicegen.base.units import hertz, percent, to_digits
+from spicegen.figures.one_run import OneRun
 from spicegen.figures.requirement import Verdict
-from spicegen.figures.runs import OneRun, Runs
 from spicegen.model import ideal
 from spicegen.model.as_built import Parameters, judged
 from spicegen.model.protocol import Model
@@ -149,9 +149,10 @@ def _check_initial_states(model: Model, simulation: Simulation) -> Iterator[Outc
 def requirement_checks(model: Model, library: Library) -> Iterator[tuple[Verdict, Outcome]]:
     """The mask and `expect`, on the simulated text."""
 
-    def simulated(model: Model, parameters: Parameters) -> Runs:
-        return OneRun(Simulation(model, library, parameters).response)
+    def simulated(model: Model, parameters: Parameters) -> OneRun:
+        features = model.features(model.values(parameters))
+        return OneRun(Simulation(model, library, parameters).response, features)
 
-    for verdict in judged(model, model.requirements, simulated):
+    for verdict in judged(model, simulated):
         wanted = verdict.requirement
         yield verdict, Outcome(wanted.label, max(0.0, verdict.miss), wanted.tolerated, str(verdict))

@@ -116,7 +116,8 @@ def _checks(job: Job, model: Model, warnings: list[Problem]) -> Iterator[tuple[s
     try:
         if isinstance(job.text, Problem):
             raise job.text
-        library = _library(job.text, job.target, job.file, job.is_on_disk, job.vendors)
+        vendors = (*job.vendors, model.vendor) if model.vendor else job.vendors
+        library = _library(job.text, job.target, job.file, job.is_on_disk, vendors)
         if failure := check_interface(model, library):
             yield engine, failure
             return
@@ -149,7 +150,10 @@ def _checks(job: Job, model: Model, warnings: list[Problem]) -> Iterator[tuple[s
         if job.ngspice and job.target in NGSPICE_TARGETS:
             engine = "ngspice"
             checks = NgspiceChecks(job.ngspice, model, library, netlist)
-            if has_response:
+            if checks.is_too_large:
+                message = f"{model.name} has {checks.lines:,} lines, too many for ngspice"
+                warnings.append(Problem(message, "only the reader has simulated it", model.where))
+            elif has_response:
                 yield from ((engine, outcome) for outcome in checks.run(cases))
             if ports:
                 if is_another_fit:

@@ -34,12 +34,16 @@ def source(
 
 
 def with_stand_ins(text: str, vendors: Iterable[Vendor | None]) -> str:
-    """For the reader, which follows no include: a vendor's file gives way to a linear stand-in."""
-    included = text
-    for vendor in {v.name.lower(): v for v in vendors if v}.values():
+    """For the reader, which follows no include: a vendor's file gives way to a linear stand-in.
+
+    Two models may describe one op-amp with different figures. The last one's count.
+    """
+    stand_ins, included = {}, text
+    for vendor in filter(None, vendors):
         if re.search(vendor.include_pattern, included):
-            text = re.sub(vendor.include_pattern, "", text) + vendor.stand_in
-    return text
+            text = re.sub(vendor.include_pattern, "", text)
+            stand_ins[vendor.name.lower()] = vendor.stand_in
+    return text + "".join(stand_ins.values())
 
 
 def definition_of(model: Model, library: Library) -> Definition:

@@ -68,6 +68,8 @@ def _clocks(circuit: Circuit) -> list[tuple[object, ...]]:
 
 
 def _add_switched(sheet: Sheet, circuit: Circuit, source: str) -> Signal:
+    if circuit.settles:
+        sheet.note("Use Gear integration: under the trapezoidal rule the simulator may stall.")
     period = 1.0 / circuit.clock
     scale = _capacitor_scale(sheet, circuit)
     sizes = [scale * sheet.definitions.default(capacitor.value) for capacitor in circuit.capacitors]

@@ -12,6 +12,7 @@ from spicegen.base import progress
 from spicegen.base.errors import Location, Problem, located
 from spicegen.base.reading import marked_encoding
 from spicegen.base.workers import in_parallel
+from spicegen.convert import passivity
 from spicegen.convert.controls import add_input
 from spicegen.convert.parameters import STAND_INS, may_need_restating, restated
 from spicegen.convert.proof import prove
@@ -110,8 +111,6 @@ def _passivity_warnings(sources: list[_Fitted], lines: list[str]) -> Iterator[tu
     """Each with the index of its report. That of a whole subcircuit goes to its first fit."""
     if not sources:
         return
-    from spicegen.convert import passivity
-
     marks = [k for k, line in enumerate(lines) if line.lstrip()[:5].lower() in (".subc", ".ends")]
     for place, group in groupby(sources, lambda found: bisect_right(marks, found.statement.first)):
         start = marks[place - 1] if place else 0

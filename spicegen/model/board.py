@@ -55,6 +55,8 @@ class Vendor(NamedTuple):
     # In Hz.
     gbw: float
     needs_pspice_mode: bool
+    # Every subcircuit in its file, in lower case.
+    names_in_file: frozenset[str]
 
     @property
     def include_pattern(self) -> str:

@@ -1,6 +1,8 @@
 """The response that a spec asks for, from its own maths and not from any netlist's sections."""
 
 import math
+import statistics
+from functools import partial
 
 from spicegen.base.errors import Problem
 from spicegen.base.units import hertz
@@ -8,6 +10,11 @@ from spicegen.expr.evaluate import Response
 from spicegen.filters.peak import peak
 from spicegen.model.protocol import Model, Values
 from spicegen.model.subcircuit.order_table import ORDER_PARAMETER
+
+# A magnitude this far from those around it is that of a zero or a pole, but for rounding.
+_ROUNDING, _FEW_POINTS = 1e-13, 12
+# A peak that falls by this factor within this share of its frequency is a pole.
+_NEEDLE, _BESIDE_A_POLE = 10.0, 1e-7
 
 
 def response(model: Model, values: Values) -> Response:
@@ -64,9 +71,14 @@ def scale(model: Model, values: Values) -> float:
     tables = [leaf.traits.orders for leaf in model.leaves()]
     if any(orders and values[ORDER_PARAMETER] not in orders for orders in tables):
         return 0.0
-    if isinstance(model.gain_at, str):
-        return model.gain / peak_of(model, values)
-    return model.gain / _magnitude_at(model, values, model.gain_at)
+    return model.gain / magnitude_where_the_gain_counts(model, values)
+
+
+def magnitude_where_the_gain_counts(model: Model, values: Values) -> float:
+    """At `gain_at`, and before `gain`."""
+    if isinstance(model.gain_at, float):
+        return _magnitude_at(model, values, model.gain_at)
+    return peak_of(model, values)
 
 
 def _magnitude_at(model: Model, values: Values, frequency: float) -> float:
@@ -77,12 +89,23 @@ def _magnitude_at(model: Model, values: Values, frequency: float) -> float:
     except ZeroDivisionError:
         here = beside = 0.0
     widest = 1e8 if frequency else 1.1
-    if not beside / widest < here < beside * widest and not (here and not beside):
+    is_regular = beside / widest < here < beside * widest or (here and not beside)
+    if not is_regular or _is_lost_in_rounding(model, values, here):
         raise Problem(
             f"the response is 0 or infinite at {hertz(frequency)}, so gain_at cannot scale it",
             "choose a frequency in the passband",
         )
     return here
+
+
+def _is_lost_in_rounding(model: Model, values: Values, magnitude: float) -> bool:
+    """A polynomial in z is not quite 0 at its zeros, so neither is a side of the ratio."""
+    found, unscaled = model.features(values), model.body.response(values)
+    if not found.clock:
+        return False
+    places = found.frequencies(*found.band, _FEW_POINTS)
+    sizes = [abs(unscaled(1j * math.tau * 0.99 * place)) for place in places]
+    return not _ROUNDING * max(sizes) < magnitude < statistics.median(sizes) / _ROUNDING
 
 
 def peak_of(model: Model, values: Values) -> float:
@@ -94,8 +117,22 @@ def peak_of(model: Model, values: Values) -> float:
     if not found.rows:
         low, high = low / 1e6, high if found.clock else high * 1e6
     largest, place = peak(unscaled, found.frequencies(low, high, 2000, 4) + [*found.rows[:1]])
-    inward = {low: 10 * low, high: high / 10}.get(place) if not found.rows else None
-    grows = inward and not found.clock and largest > 1.01 * abs(unscaled(1j * math.tau * inward))
-    if grows or not largest or any(pole.imag and not pole.real for pole in found.poles):
+    size = partial(_size_at, unscaled)
+    if not largest or any(pole.imag and not pole.real for pole in found.poles):
+        is_finite = False
+    elif found.rows:
+        is_finite = True
+    elif place < 1.1 * low:
+        is_finite = largest <= 1.01 * size(10 * low)
+    elif place == high and not found.clock:
+        is_finite = largest <= 1.01 * size(high / 10)
+    else:
+        # A pole of a loop of delays is in no list, but the search ends just beside it.
+        is_finite = largest < _NEEDLE * size(place * (1 - _BESIDE_A_POLE))
+    if not is_finite:
         raise Problem("the response has no finite peak", "give gain_at a frequency")
     return largest
+
+
+def _size_at(response: Response, frequency: float) -> float:
+    return abs(response(1j * math.tau * frequency))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -89,6 +90,14 @@ class Body(ABC):
     @abstractmethod
     def stage(self, draft: Draft) -> Stage:
         """What the netlist holds, before `gain`."""
+
+    def aim(self) -> str:
+        """The summary, for a circuit that is built to this model and may fall short of it."""
+        return self.summary()
+
+    def built_details(self, built: Body, top: float = math.inf) -> list[str]:
+        """The details, for such a circuit, with its own figures. It is judged up to `top` Hz."""
+        return self.details()
 
     def details(self) -> list[str]:
         """The conventions that a user of the model has to know, as header lines."""

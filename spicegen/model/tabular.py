@@ -1,6 +1,6 @@
 """The tables that `spicegen table` prints, in no format."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 Cell = str | float | None
@@ -18,3 +18,8 @@ class Table(NamedTuple):
     is_for_people: bool = False
     # In text. Coefficients cancel, so a few digits would not give their roots.
     digits: int = 6
+
+
+def as_designed(tables: Iterable[Table]) -> list[Table]:
+    """A design's tables, with titles that do not pass for those of the circuit."""
+    return [table._replace(title=f"{table.title}, as designed") for table in tables]

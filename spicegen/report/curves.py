@@ -12,9 +12,8 @@ from spicegen.base.arrays import Complexes, Reals, decibels_of
 from spicegen.emit.subcircuits import render_model
 from spicegen.figures.features import Features
 from spicegen.figures.magnitude import Magnitude
-from spicegen.figures.runs import OneRun, at_each
-from spicegen.figures.step import EDGE_DELAY, settling_time, step_response
-from spicegen.figures.sweep import around_the_peak
+from spicegen.figures.one_run import FormulaRun, OneRun
+from spicegen.figures.step import EDGE_DELAY, step_response
 from spicegen.figures.trial import Sweep, Trial
 from spicegen.fitting.impedance.readings import readings
 from spicegen.fitting.rational_network import largest_singular_values
@@ -130,8 +129,7 @@ class Chart:
         return self._peak_of(self._ideal({}, ""))
 
     def _peak_of(self, curve: Curve) -> float:
-        run = OneRun(curve.response)
-        return float(Trial(run, Sweep(self.features, around_the_peak(run, self.features))).peaks[0])
+        return OneRun(curve.response, self.features).peak
 
     @property
     def aligns_peaks(self) -> bool:
@@ -164,7 +162,7 @@ class Chart:
         function, found = ideal.response(self.model, values), self.model.features(values)
         zeros, poles = found.in_z or (found.zeros, found.poles)
 
-        response = at_each(function)
+        response = FormulaRun(function, found).response
         # A table has values on the imaginary axis only, so it has no step response of its own.
         return Curve(label, response, None if found.rows else response, zeros, poles)
 
@@ -265,7 +263,7 @@ class Chart:
         found = self.model.features(
             self.model.values({ORDER_PARAMETER: orders[-1]} if orders else {})
         )
-        stop = settling_time(found)
+        stop = found.settling_time
         response = next((curve.for_steps for curve in self.curves if curve.for_steps), None)
         if found.poles or response is None:
             return stop

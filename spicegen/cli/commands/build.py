@@ -7,6 +7,7 @@ import click
 from spicegen.base.errors import Problem, located
 from spicegen.base.writing import identity
 from spicegen.cli import common
+from spicegen.emit.testbench import render_testbench
 
 
 @click.command()
@@ -47,8 +48,6 @@ def build(
 
 
 def _testbenches(outputs: Iterable[common.Output]) -> dict[Path, str]:
-    from spicegen.emit.testbench import render_testbench
-
     decks: dict[Path, str] = {}
     owners = []
     for spec, target, library, _ in outputs:

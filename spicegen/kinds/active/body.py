@@ -18,7 +18,7 @@ from spicegen.model.ports import Terminals, buffered
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import Stage
-from spicegen.model.tabular import Table
+from spicegen.model.tabular import Table, as_designed
 from spicegen.numerics.roots import roots
 from spicegen.parts.listing import accuracy_notes, parts_table, yield_notes
 
@@ -53,6 +53,7 @@ class ActiveFilter(Body):
             stand_in(self.cascade),
             opamp.gbw,
             opamp.vendor.needs_pspice_mode,
+            opamp.vendor.names_in_file,
         )
         return Traits(
             files=(vendor.file,) if vendor else (),
@@ -63,14 +64,14 @@ class ActiveFilter(Body):
         )
 
     def summary(self) -> str:
-        return f"{self.cascade.goal.body.summary()}, from op-amps"
+        return f"{self.cascade.goal.body.aim()}, from op-amps"
 
     def details(self) -> list[str]:
         cascade = self.cascade
         resistors, capacitors, opamp = cascade.supplies
         vendor = f"{opamp.vendor.name}, taken as " if opamp.vendor else ""
         lines = [
-            *cascade.goal.body.details(),
+            *cascade.goal.body.built_details(self, cascade.top),
             f"Resistors: {resistors}. Capacitors: {capacitors}. Op-amp: {vendor}{opamp}.",
             f"Polarity: {'inverting' if cascade.sign < 0 else 'non-inverting'}.",
         ]
@@ -105,7 +106,8 @@ class ActiveFilter(Body):
         cascade = self.cascade
         opamp = cascade.opamp.vendor.name if cascade.opamp.vendor else str(cascade.opamp)
         wanted = replace(model, body=cascade.goal.body, gain=cascade.goal.scale, gain_at=None)
-        return *wanted.body.tables(wanted), *stage_tables(cascade), parts_table(cascade, opamp)
+        designed = as_designed(wanted.body.tables(wanted))
+        return *designed, *stage_tables(cascade), parts_table(cascade, opamp)
 
     def peak(self, values: Values) -> float:
         return self.cascade.peak

@@ -48,6 +48,8 @@ def opamp_subcircuit(cascade: Cascade, model: str) -> tuple[str, Block]:
     if not vendor:
         what = "differential amplifier" if cascade.is_differential else "op-amp"
         return name, _one_pole(cascade, name, own, f"The {what}: {opamp}")
+    while name.lower() in vendor.names_in_file:
+        name += "_own"
     rails = zip(("vcc", "vee"), opamp.supplies)
     supplies = [(pin, f"{volts:g}") for pin, volts in rails if pin in vendor.pins]
     pins = [{"gnd": GROUND, "open": f"open{k}"}.get(pin, pin) for k, pin in enumerate(vendor.pins)]

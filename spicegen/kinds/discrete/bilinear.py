@@ -28,6 +28,7 @@ from spicegen.model.subcircuit.stages import Gain, Parallel, Series, Stage
 from spicegen.model.tabular import Table
 from spicegen.numerics.coefficients import multiplied
 from spicegen.spec.fields import Fields
+from spicegen.spec.remedies import Change, Cures, scaled
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,16 @@ class Bilinear(Sampled):
     warping: str
 
     def summary(self) -> str:
-        return f"{self.asked.summary()}, as a digital filter"
+        return f"{self.asked.aim()}, as a digital filter"
 
     def details(self) -> list[str]:
-        return [*self.asked.details(), f"Bilinear transform, {self.warping}.", *super().details()]
+        own = f"Bilinear transform, {self.warping}."
+        frequency = self.asked.traits.frequency
+        if isinstance(frequency, float) and frequency and isinstance(self.scale, float):
+            lands = self.clocking.clock / math.pi * math.atan(math.tau * frequency / self.scale)
+            if not math.isclose(lands, frequency):
+                own += f" That moves its frequency from {hertz(frequency)} to {hertz(lands)}."
+        return [*self.asked.built_details(self), own, *super().details()]
 
     def of_delay(self, values: Values) -> Callable[[complex], complex]:
         analog, scale = self.analog.response(values), number(self.scale, values)
@@ -153,4 +160,16 @@ def read_bilinear(fields: Fields, context: Context) -> Reading:
     body = Bilinear(Clocking.of(own), analog, asked, scale, warping)
     with located(fields.where("discrete")):
         body.branches(Draft("", fields.where("discrete"), definitions))
-    return reading._replace(body=body)
+    return reading._replace(body=body, cures=_cures(body.clocking))
+
+
+def _cures(clocking: Clocking) -> Cures:
+    ladders: list[list[Change]] = []
+    if clocking.pade:
+        ladders.append([{"discrete.pade": None}])
+    if clocking.holds:
+        ladders.append([{"discrete.hold": "false"}])
+    ladders.append(scaled("discrete.clock", clocking.clock, (2, 4, 8, 16, 32, 64)))
+    return Cures(
+        "the response is squeezed under half the clock, and a hold makes it droop", ladders
+    )

@@ -3,7 +3,7 @@
 import cmath
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -105,7 +105,16 @@ class Sampled(Body):
 
     def stage(self, draft: Draft) -> Stage:
         hold = [self.clocking.hold.stage(draft)] if self.clocking.holds else []
-        return series(self.sections_stage(draft), *hold)
+        known = len(draft.warnings)
+        stage = series(self.sections_stage(draft), *hold)
+        # An H(s) that is unstable itself has said so.
+        if len(draft.warnings) == known:
+            _warn_if_unstable(draft, self.poles(draft.definitions.defaults))
+        return stage
+
+    def poles(self, values: Values) -> Sequence[complex]:
+        """In z."""
+        return (self.features(values).in_z or ((), ()))[1]
 
 
 @dataclass(frozen=True)
@@ -144,15 +153,6 @@ class Discrete(Sampled):
         )
 
     def sections_stage(self, draft: Draft) -> Stage:
-        bottoms = [tuple(map(draft.definitions.default, s.denominator)) for s in self.sections]
-        for pole in _unstable(_LazyRoots(bottoms)):
-            place = f"{pole:.6g}" if pole.imag else f"{pole.real:.6g}"
-            side = "outside" if abs(pole) > 1 + _ON_THE_CIRCLE else "on"
-            draft.notes.append("Unstable: on its own, its transient does not settle.")
-            draft.warn(
-                f"is unstable: it has a pole {side} the unit circle, at z = {place}",
-                "check the signs, and give all digits; a long denominator is safer as sos",
-            )
         return self.clocking.stages(self.sections)
 
     def tables(self, model: Model) -> Iterable[Table]:
@@ -161,8 +161,16 @@ class Discrete(Sampled):
         yield roots_table(*self.features(values).in_z or ((), ()))
 
 
-def _unstable(poles: Iterable[complex]) -> Iterator[complex]:
-    """The outermost, if it is. One pole at z = 1 is an accumulator, and is meant."""
+def _warn_if_unstable(draft: Draft, poles: Iterable[complex]) -> None:
+    """Of the outermost pole. One at z = 1 is an accumulator, and is meant."""
     doubtful = sorted((pole for pole in poles if abs(pole) > 1 - _ON_THE_CIRCLE), key=abs)
-    if doubtful and doubtful != [1]:
-        yield doubtful[-1]
+    if not doubtful or doubtful == [1]:
+        return
+    pole = doubtful[-1]
+    place = f"{pole:.6g}" if pole.imag else f"{pole.real:.6g}"
+    side = "outside" if abs(pole) > 1 + _ON_THE_CIRCLE else "on"
+    draft.notes.append("Unstable: on its own, its transient does not settle.")
+    draft.warn(
+        f"is unstable: it has a pole {side} the unit circle, at z = {place}",
+        "check the signs and give all digits, or sos; an H(s) needs as many poles as zeros",
+    )

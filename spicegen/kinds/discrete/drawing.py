@@ -1,6 +1,7 @@
 """A section in z as sums and delays, in the transposed direct form."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
 
 from spicegen.emit.lowering import add_delay, is_exact, lower
@@ -15,6 +16,9 @@ _DIGITS = 17
 _AT_DC = 1e-12
 # Under this share, its poles lie so near DC that the direct form would lose digits.
 _SLOW = 1e-3
+# Larger taps are scaled down. A first tap that is 0 but for rounding would make the others 1e17,
+# and lines that carry such volts make ngspice shorten its time step without end.
+_LARGEST_TAP = 64.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,17 @@ class ClockedSection(Drawing):
     pade: int | None
 
     def add_to(self, sheet: Sheet, source: str) -> Signal:
+        (top, bottom), default = self.section, sheet.definitions.default
+        largest = max(abs(default(value) / default(bottom[0])) for value in top)
+        if largest <= _LARGEST_TAP:
+            return self._add(sheet, source)
+        # A power of 2 costs no digits.
+        scale = 2.0 ** round(math.log2(largest))
+        section = Ratio(tuple(value / scale for value in top), bottom)
+        node, weight = replace(self, section=section)._add(sheet, source)
+        return Signal(node, weight * scale)
+
+    def _add(self, sheet: Sheet, source: str) -> Signal:
         (top, bottom), shorten = self.section, sheet.definitions.shorten
         taps = [
             (lag, shorten(b / bottom[0]), shorten(-a / bottom[0]) if lag else 0.0)

@@ -59,10 +59,10 @@ def filter_goal(design: Filter, mask: Mask | None, fields: Fields) -> Goal:
 
 def meeting_the_mask(
     least: Filter, mask: Mask | None, build: Callable[[Filter], _Built], *, has_margins: bool = True
-) -> tuple[_Built, float]:
-    """The first circuit that keeps the mask, if any, or else the closest, with its miss in dB."""
+) -> _Built:
+    """The first circuit that keeps the mask, if any, or else the closest."""
     if not mask:
-        return build(least), 0.0
+        return build(least)
     tried: list[tuple[_Built, float]] = []
     refusals = []
     for order in least.orders_up_to(least.order + _SPARE_ORDERS):
@@ -79,7 +79,7 @@ def meeting_the_mask(
     if not tried:
         # That of an odd order says more, since some circuits have no even one at all.
         raise refusals[len(refusals) > 1 and least.order % 2 == 0]
-    return min(tried, key=lambda pair: pair[1])
+    return min(tried, key=lambda pair: pair[1])[0]
 
 
 def starts_for_yield(
@@ -115,11 +115,13 @@ def low_yield(model: Model, fields: Fields, key: str) -> Iterator[Problem]:
     if board and not board.centred and model.requirements:
         bench = Bench(model, board)
         misses = bench.misses(next(deviations(board, _RUNS_FOR_A_WARNING, 0)))
-        if (share := float(bench.passing(misses).mean())) < _POOR_YIELD:
+        # A board that fails with every part at its value has a warning of its own.
+        is_kept = bench.passing(bench.misses(bench.nominal))[0]
+        if is_kept and (share := float(bench.passing(misses).mean())) < _POOR_YIELD:
             yield Problem(
                 f"only about {100 * share:.0f}% of boards will keep the requirements, with parts "
                 "of these tolerances",
-                f"add yield: 99% to {key}, and perhaps tightest: 1%",
+                f"the key yield under {key} looks for a better design, or says what limits it",
                 fields.nodes[key][0].where,
             )
 
@@ -131,8 +133,3 @@ def poor_passband(
         yield Problem(
             f"the passband is off by up to {error:.2g} dB with these parts", remedy, where
         )
-
-
-def mask_warning(fields: Fields, key: str, miss: float, remedy: str) -> list[Problem]:
-    message = f"the circuit as built misses its mask by {miss:.2g} dB"
-    return [fields.problem(key, message, remedy)] if miss > SLACK_DB else []

@@ -1,18 +1,20 @@
 """A filter as a model."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
 from spicegen.figures.features import Features
-from spicegen.figures.magnitude import passband, stopband
+from spicegen.figures.magnitude import mask_limits
 from spicegen.figures.requirement import Requirement
 from spicegen.filters.definition import Filter
 from spicegen.filters.mask import Mask
 from spicegen.filters.peak import filter_peak, filter_roots
 from spicegen.filters.responses import MODIFIED, RESPONSES
 from spicegen.kinds.filter.cascade import filter_stage, highest_q
+from spicegen.kinds.filter.measured import measured_lines
 from spicegen.kinds.filter.tables import prototype_table, sections_table
 from spicegen.kinds.filter.tuning import Tuning
 from spicegen.model.protocol import Body, Model, Traits, Values
@@ -29,14 +31,6 @@ _CORNERS = {
     "delay": "1/(2*pi*delay) of the lowpass prototype at DC",
     "phase": "where the asymptotes cross, as for Butterworth",
 }
-
-
-def limits_of(mask: Mask, band: str) -> list[Requirement]:
-    """One for each of its passbands and stopbands."""
-    return [
-        passband(low, high, mask.ripple) if passes else stopband(low, high, mask.attenuation)
-        for low, high, passes in mask.regions(band)
-    ]
 
 
 @dataclass(frozen=True)
@@ -57,13 +51,30 @@ class FilterBody(Body):
         return Traits(orders=orders, keeps_peak=self.design.method != "pair")
 
     def summary(self) -> str:
+        return ", ".join(self._facts())
+
+    def aim(self) -> str:
+        kind, *losses = self._facts()
+        return f"{kind}, designed for {' and '.join(losses)}" if losses else kind
+
+    def _facts(self) -> list[str]:
+        """What it is, and then its ripple and its stopband if it has them."""
         design = self.design
         response = RESPONSES[design.response]
         order = ORDER_PARAMETER if self.tuning.max_order else design.order
         text = f"{response.title} {design.band}, order {order}"
-        text += " (modified)" * (design.response.startswith(MODIFIED) and design.order % 2 == 0)
-        text += f", {design.ripple:g} dB ripple" if response.has_ripple else ""
-        return text + (f", {design.attenuation:g} dB stopband" if response.has_zeros else "")
+        if design.response.startswith(MODIFIED) and design.order % 2 == 0:
+            text += " (modified)"
+        facts = [text]
+        if response.has_ripple:
+            facts.append(f"{design.ripple:g} dB ripple")
+        if response.has_zeros:
+            facts.append(f"{design.attenuation:g} dB stopband")
+        return facts
+
+    def built_details(self, built: Body, top: float = math.inf) -> list[str]:
+        # Only the first of the details is a figure.
+        return measured_lines(self.design, built, top) + self.details()[1:]
 
     def details(self) -> list[str]:
         design = self.design
@@ -75,6 +86,8 @@ class FilterBody(Body):
         )
         if design.band == "allpass":
             corner += " of the lowpass that has these poles"
+        if design.method == "pair":
+            corner += " of each half"
         lines = [f"Cutoff: {edges}, {corner}."]
         if design.method == "pair":
             how = "highpass times lowpass" if design.band == "bandpass" else "lowpass plus highpass"
@@ -106,7 +119,7 @@ class FilterBody(Body):
         return filter_peak(self.tuning.at(values) or self.design)
 
     def mask(self) -> list[Requirement]:
-        return limits_of(self.requested, self.design.band) if self.requested else []
+        return mask_limits(self.requested, self.design.band) if self.requested else []
 
     def has_closed_form(self, parameters: Values) -> bool:
         return True

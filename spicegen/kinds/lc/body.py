@@ -18,7 +18,7 @@ from spicegen.model.ports import GROUND, Ports, Terminals, Wiring
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import Stage
-from spicegen.model.tabular import Cell, Table
+from spicegen.model.tabular import Cell, Table, as_designed
 from spicegen.parts.listing import accuracy_notes, parts_table, yield_notes
 
 
@@ -41,12 +41,12 @@ class LcFilter(Body):
         form = (
             "coupled resonators" if self.circuit.request.structure == "coupled" else "an LC ladder"
         )
-        return f"{self.circuit.goal.body.summary()}, as {form}"
+        return f"{self.circuit.goal.body.aim()}, as {form}"
 
     def details(self) -> list[str]:
         circuit, request = self.circuit, self.circuit.request
         lines = [
-            *circuit.goal.body.details(),
+            *circuit.goal.body.built_details(self),
             f"Capacitors: {request.capacitors}. Inductors: {request.inductors}.",
         ]
         if circuit.network.loss:
@@ -99,7 +99,8 @@ class LcFilter(Body):
         rows.append((len(arms) + 1, "load", last, None, None))
         columns = ("k", "arm", "g", "g_trap", "omega_zero")
         ladder = Table("ladder", "Normalised lowpass ladder, cutoff at 1 rad/s", columns, rows)
-        return *self.circuit.goal.body.tables(model), ladder, parts_table(self.circuit)
+        designed = as_designed([*self.circuit.goal.body.tables(model), ladder])
+        return *designed, parts_table(self.circuit)
 
     def peak(self, values: Values) -> float:
         return self.circuit.peak

@@ -9,6 +9,7 @@ from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
 from spicegen.expr.nodes import number
 from spicegen.figures.features import Features
+from spicegen.figures.requirement import Requirement
 from spicegen.kinds.discrete.body import Clocking
 from spicegen.kinds.filter.body import FilterBody
 from spicegen.kinds.filter.tables import prototype_table
@@ -24,7 +25,7 @@ from spicegen.model.noise import Noise
 from spicegen.model.protocol import Body, Model, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import Parallel, Stage
-from spicegen.model.tabular import Table
+from spicegen.model.tabular import Table, as_designed
 
 if TYPE_CHECKING:
     from spicegen.kinds.sc.settling.analysis import Analysis
@@ -54,6 +55,7 @@ class CircuitBody(Body):
         return Traits(
             output_gain=self.buffer_gain,
             is_sampled=True,
+            pade=self.pade or 0,
             is_switched=self.view == "switched",
             has_phases=True,
             settles=self.circuit.settles,
@@ -64,7 +66,7 @@ class CircuitBody(Body):
     def summary(self) -> str:
         if self.filter is None:
             return self.title
-        return f"{self.filter.summary()}, as a {self.title}"
+        return f"{self.filter.aim()}, as a {self.title}"
 
     def details(self) -> list[str]:
         circuit = self.circuit
@@ -89,7 +91,7 @@ class CircuitBody(Body):
             )
         if self.buffer_gain == -1:
             lines.append("The output buffer inverts, to give the response its sign.")
-        return (self.filter.details() if self.filter else []) + lines
+        return (self.filter.built_details(self) if self.filter else []) + lines
 
     def response(self, values: Values, pade: int | None = None) -> Response:
         found = transfer(self.circuit, values)
@@ -134,10 +136,15 @@ class CircuitBody(Body):
     def _analysis(self) -> "Analysis":
         return analysed(self.circuit.at(dict(self.defaults)))
 
+    def mask(self) -> list[Requirement]:
+        return self.filter.mask() if self.filter else []
+
     def noise(self) -> Noise:
         return self._analysis().noise
 
     def tables(self, model: Model) -> Iterable[Table]:
         if self.filter:
-            yield prototype_table(self.filter.design, [self.filter.design.order])
+            yield from as_designed(
+                [prototype_table(self.filter.design, [self.filter.design.order])]
+            )
         yield from circuit_tables(model, self.circuit, self.ratios)

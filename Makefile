@@ -18,7 +18,7 @@ test: $(VENV)/has-test
 
 # Random specs and sources, each held against a simulation of its netlist.
 sweep: $(VENV)/has-test
-	SPICEGEN_SWEEP=2000 $(BIN)/python -m pytest -q -n auto tests/sweeps
+	SPICEGEN_SWEEP=2000 $(BIN)/python -m pytest -q -n auto -m "" tests/sweeps
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check
@@ -37,7 +37,7 @@ gallery: $(EXTRAS)
 
 benchmark: $(VENV)/has-benchmark
 	export OPENBLAS_NUM_THREADS=1; \
-	for name in build_speed slow_cases simulation_cost fitting convert_speed op_amp_filters lc_filters network_fits yield_design front_end_circuits sampled_noise; do \
+	for name in build_speed slow_cases verify_speed simulation_cost fitting convert_speed op_amp_filters lc_filters network_fits yield_design front_end_circuits sampled_noise; do \
 	    $(BIN)/python benchmarks/$$name.py || status=1; \
 	done; exit $${status:-0}
 

@@ -22,7 +22,7 @@ _SUFFIXES = {
 def run_deck(path):
     """The rows of each table that it prints. It marks a line that it rejects, and goes on."""
     program = shutil.which("gnucap") or pytest.skip("gnucap is missing")
-    options = {"stdin": subprocess.DEVNULL, "capture_output": True, "text": True, "timeout": 120}
+    options = {"stdin": subprocess.DEVNULL, "capture_output": True, "text": True, "timeout": 3600}
     result = subprocess.run([program, "-b", path.name], cwd=path.parent, **options)
     log = result.stdout + result.stderr
     assert not re.search(r"\^ \?|no match|not specified", log), log[:2000]

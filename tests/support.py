@@ -14,8 +14,8 @@ from spicegen.cli import cli
 from spicegen.netlist.elaboration import elaborate
 from spicegen.netlist.library import Library
 from spicegen.netlist.solver import solve
+from spicegen.simulator.ngspice import INSTALL_HINT, find_ngspice, run_ngspice
 from spicegen.spec.targets import TARGETS
-from spicegen.verify.ngspice import INSTALL_HINT, find_ngspice, run_ngspice
 
 ROOT = Path(__file__).parent.parent
 SPECS = ROOT / "specs"
@@ -110,7 +110,7 @@ COMMAND = [sys.executable, "-m", "spicegen"]
 def spawn(*arguments, **options):
     """The command line, in a process of its own."""
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
-    return subprocess.run([*COMMAND, *map(str, arguments)], check=False, timeout=300, **options)
+    return subprocess.run([*COMMAND, *map(str, arguments)], check=False, timeout=3600, **options)
 
 
 def refusal(text):

@@ -20,8 +20,8 @@ from spicegen.report.listing import Report, report
 from spicegen.report.noise import noise_report, total_of
 from spicegen.report.picture import draw
 from spicegen.report.yield_formats import yield_report
+from spicegen.simulator.ngspice import find_ngspice, version_of
 from spicegen.spec.value_types import entries_of
-from spicegen.verify.ngspice import find_ngspice, version_of
 from spicegen.verify.results import Result
 from spicegen.verify.runner import Job, run_job
 

@@ -15,10 +15,10 @@ from spicegen.model import ideal
 from spicegen.model.protocol import Model
 from spicegen.model.subcircuit.stability import q_of
 from spicegen.netlist.library import Library
+from spicegen.simulator.ngspice import Plot, run_ngspice
 from spicegen.verify.cases import EXACT, SETTLED, SWITCHED, Case
 from spicegen.verify.claims import Claims
 from spicegen.verify.fixture import bench, output_node
-from spicegen.verify.ngspice import Plot, run_ngspice
 from spicegen.verify.reader_checks import check_noise, worst_response
 from spicegen.verify.results import Outcome
 from spicegen.verify.simulation import Simulation, definition_of, on_axis, source

@@ -19,9 +19,9 @@ from spicegen.netlist.condensation import state_nodes
 from spicegen.netlist.elaboration import elaborate
 from spicegen.netlist.library import Library
 from spicegen.netlist.solver import solve
+from spicegen.simulator.ngspice import run_ngspice
 from spicegen.verify.cases import EXACT
 from spicegen.verify.fixture import output_node
-from spicegen.verify.ngspice import run_ngspice
 from spicegen.verify.results import Outcome
 
 MOST_GAIN = 1e-7

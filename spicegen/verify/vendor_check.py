@@ -14,11 +14,11 @@ from spicegen.emit.templates import render
 from spicegen.figures.step import EDGE_DELAY, step_response
 from spicegen.model.protocol import Model
 from spicegen.netlist.library import Library
+from spicegen.simulator.cleaning import loose_text, screened
+from spicegen.simulator.ngspice import Plot, run_ngspice
 from spicegen.verify.fixture import bench, output_node
-from spicegen.verify.ngspice import Plot, run_ngspice
 from spicegen.verify.results import Outcome
 from spicegen.verify.simulation import definition_of, source
-from spicegen.verify.vendor_file import loose_text, screened
 
 _LIMIT_DB = 0.25
 _PASSBAND_POINTS = 40

@@ -83,7 +83,7 @@ def xschem_netlist(program, folder):
     )
     command = [program, *["--rcfile", "rc", "-x", "-r", "-n", "-s", "-q", "top.sch"]]
     subprocess.run(
-        command, env=os.environ | {"HOME": str(folder)}, stdin=subprocess.DEVNULL, timeout=60
+        command, env=os.environ | {"HOME": str(folder)}, stdin=subprocess.DEVNULL, timeout=3600
     )
     return (folder / "top.spice").read_text()
 

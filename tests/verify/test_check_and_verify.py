@@ -8,7 +8,7 @@ from support import LOWPASS, every_target, need_ngspice, run, spawn, spec_of
 
 from spicegen import SpicegenError
 from spicegen.netlist.library import Library
-from spicegen.verify import ngspice
+from spicegen.simulator import ngspice
 
 TUNABLE = f"{LOWPASS}, tunable: [cutoff, order], max_order: 5"
 

@@ -35,7 +35,8 @@ def verify(
     Example:
       spicegen verify filter.yaml -d models --junit report.xml
     """
-    from spicegen.verify import ngspice, results, runner
+    from spicegen.simulator import ngspice
+    from spicegen.verify import results, runner
 
     loaded = common.load_specs(specs)
     outputs = [

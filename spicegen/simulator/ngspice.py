@@ -1,0 +1,82 @@
+"""Finding and running ngspice."""
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from spicegen.base.errors import Problem
+from spicegen.emit.templates import render
+from spicegen.simulator.results import Plot, complaint_in, first_lines, plots_in
+
+INSTALL_HINT = (
+    "install it with `apt-get install ngspice` or `brew install ngspice`, or on Windows put the "
+    "folder of ngspice_con.exe on PATH"
+)
+TIMEOUT_SECONDS = 120
+
+
+def find_ngspice(given: str | None = None) -> str | None:
+    """The absolute path of the given program or the usual one, or None."""
+    # On Windows, ngspice.exe opens a window and prints nothing.
+    found = shutil.which(given or ("ngspice_con" if os.name == "nt" else "ngspice"))
+    if given and not found:
+        raise Problem(f"there is no program {given}", "give --ngspice the path of ngspice")
+    return found and os.path.abspath(found)
+
+
+def version_of(program: str) -> str:
+    """Such as `ngspice 39`."""
+    try:
+        text = _run([program, "--version"]).stdout
+    except (OSError, subprocess.TimeoutExpired):
+        text = b""
+    found = re.search(rb"ngspice-([\w.]+)", text)
+    return f"ngspice {found[1].decode()}" if found else "ngspice"
+
+
+def run_ngspice(
+    program: str,
+    circuit: str,
+    analyses: Sequence[str],
+    nodes: Sequence[str],
+    mode: str = "",
+    included: bytes = b"",
+) -> list[Plot]:
+    """A plot for each analysis, with the nodes and its `frequency` or `time`.
+
+    `mode` is a compatibility mode, such as ps for PSpice's syntax in the file `included`.
+    """
+    if included:
+        circuit = ".include included.lib\n" + circuit
+    deck = render("verify", "deck", {"circuit": circuit, "analyses": analyses, "nodes": nodes})
+    options = ["-D", f"ngbehavior={mode}"] if mode else []
+    try:
+        with tempfile.TemporaryDirectory(prefix="spicegen-") as folder:
+            Path(folder, "deck.cir").write_text(deck, encoding="utf-8")
+            Path(folder, "included.lib").write_bytes(included)
+            finished = _run([program, "--no-spiceinit", *options, "--batch", "deck.cir"], folder)
+            raw = Path(folder, "result.raw")
+            plots = plots_in(raw.read_bytes() if raw.exists() else b"")
+    except subprocess.TimeoutExpired:
+        raise Problem(f"ngspice took over {TIMEOUT_SECONDS} s", "verify a smaller model") from None
+    except (OSError, ValueError) as error:
+        raise Problem(f"ngspice gave no readable result: {error}", INSTALL_HINT) from None
+    log = (finished.stderr + finished.stdout).decode("ascii", "replace").replace("\r", "\n")
+    remedy = "run the model's testbench by hand"
+    if complaint := complaint_in(log):
+        raise Problem(f"ngspice says: {complaint}", remedy)
+    if len(plots) != len(analyses) or any(node not in plot for plot in plots for node in nodes):
+        message = "ngspice did not finish its analyses"
+        cause = first_lines(finished.stderr.decode("ascii", "replace"))
+        raise Problem(f"{message}: {cause}" if cause else message, remedy)
+    return plots
+
+
+def _run(command: list[str], folder: str | None = None) -> subprocess.CompletedProcess[bytes]:
+    return subprocess.run(
+        command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=TIMEOUT_SECONDS
+    )

@@ -14,7 +14,8 @@ from spicegen.cli import cli
 from spicegen.netlist.elaboration import elaborate
 from spicegen.netlist.library import Library
 from spicegen.netlist.solver import solve
-from spicegen.simulator.ngspice import INSTALL_HINT, find_ngspice, run_ngspice
+from spicegen.simulator.ngspice import run_ngspice
+from spicegen.simulator.program import INSTALL_HINT, find_ngspice
 from spicegen.spec.targets import TARGETS
 
 ROOT = Path(__file__).parent.parent

@@ -24,13 +24,13 @@ def render_testbench(model: Model, target: str, library: str, stem: str) -> dict
 
 
 def _deck(model: Model, target: str, library: str) -> str:
-    found, traits = model.features(), model.traits
+    found, phases = model.features(), model.body.phases()
     netlist = render_model(model, target)
     low, high = found.band
     for approximation in netlist.approximations:
         if approximation.kind == "fit":
             low, high = approximation.low or low, approximation.high
-    is_switched = traits.is_switched
+    is_switched = model.has_switches
     stop = found._replace(poles=found.poles + netlist.fitted_poles).settling_time
     step = min(stop / _STEPS, netlist.safe_step, 1 / (20 * found.clock) if is_switched else stop)
     stop = min(stop, _MOST_STEPS * step)
@@ -58,8 +58,8 @@ def _deck(model: Model, target: str, library: str) -> str:
         ),
         "parameters": [(name, f"{value:.12g}") for name, value in model.parameters.items()],
         "has_ac": not is_switched,
-        "needs_gear": is_switched and traits.settles,
-        "has_tran": is_switched or not traits.is_sampled,
+        "needs_gear": phases and phases.has_switches and phases.settles,
+        "has_tran": is_switched or not model.body.sampling(),
     }
     numbers = {
         "low": low,

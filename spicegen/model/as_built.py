@@ -19,7 +19,7 @@ def run_of(model: Model, parameters: Parameters) -> OneRun:
     values = model.values(parameters)
     if board := model.body.board():
         return OneRun(board.response, model.features(values))
-    pade = max(leaf.traits.pade for leaf in model.leaves()) or None
+    pade = max((leaf.body.sampling() or leaf.traits).pade for leaf in model.leaves()) or None
     return FormulaRun(ideal.bench_response(model, values, pade), model.features(values))
 
 

@@ -19,7 +19,7 @@ _NEEDLE, _BESIDE_A_POLE = 10.0, 1e-7
 
 def response(model: Model, values: Values) -> Response:
     """H(s), with the model's gain."""
-    if model.traits.is_part:
+    if model.terminals.is_part:
         raise Problem(
             f"{model.name} is a part for wiring by hand, and has no response of its own",
             "choose a model with an input and an output",
@@ -66,9 +66,9 @@ def scale(model: Model, values: Values) -> float:
     if model.gain_at is None:
         return model.gain
     if not gain_follows_parameters(model):
-        order = {ORDER_PARAMETER: values[ORDER_PARAMETER]} if model.traits.orders else {}
+        order = {ORDER_PARAMETER: values[ORDER_PARAMETER]} if model.orders else {}
         values = model.values(order)
-    tables = [leaf.traits.orders for leaf in model.leaves()]
+    tables = [leaf.orders for leaf in model.leaves()]
     if any(orders and values[ORDER_PARAMETER] not in orders for orders in tables):
         return 0.0
     return model.gain / magnitude_where_the_gain_counts(model, values)

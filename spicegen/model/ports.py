@@ -57,6 +57,8 @@ class Terminals(NamedTuple):
     meaning: str
     # The volts that the signals at the pins swing about.
     rest: float = 0.0
+    # A part for wiring by hand has no response but what its bench reads.
+    is_part: bool = False
 
 
 @cache

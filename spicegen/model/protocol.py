@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -32,8 +32,6 @@ class Traits(NamedTuple):
     files: tuple[Path, ...] = ()
     # The models that it puts in series.
     stages: tuple[Model, ...] = ()
-    # The values that the parameter `ord` may take, if the order is tunable.
-    orders: Sequence[int] = ()
     # The states that a transient starts from, the zeroth-order one first.
     initial_states: tuple[float, ...] = ()
     # H(s) before `gain`, if its stages are made from nothing but that and an order of Pade's.
@@ -45,24 +43,35 @@ class Traits(NamedTuple):
     terminals: Terminals | None = None
     # What is left of `gain` for the output, if the model has built the rest into its parts.
     output_gain: float | None = None
-    # Whether the height of its peak is the same at any parameters.
-    keeps_peak: bool = False
-    # Whether its delays are those of a clock, and whether it has real switches, for .tran only.
-    is_sampled: bool = False
-    is_switched: bool = False
-    # Whether it is a circuit that changes with the phases of its clock.
-    has_phases: bool = False
-    # Whether its charges take time to move, so that a transient has to follow them.
-    settles: bool = False
-    # Whether `noise` answers, and whether the netlist has a source of that noise.
-    has_noise: bool = False
-    shows_noise: bool = False
-    # Whether it is a part for wiring by hand, whose response is only what its bench reads.
-    is_part: bool = False
     # A subcircuit of the user's that it calls.
     vendor: Vendor | None = None
     # The kinds of picture that suit it, if those are not the usual ones.
     pictures: tuple[str, ...] = ()
+
+
+class Tunable(NamedTuple):
+    """`orders` are the values that the parameter `ord` may take, if the order is tunable."""
+
+    orders: Sequence[int] = ()
+    # Whether the height of the peak is the same at any parameters.
+    keeps_peak: bool = False
+
+
+class Sampling(NamedTuple):
+    """A model's delays are those of a clock. `pade` is the order that stands in for them, or 0."""
+
+    pade: int = 0
+
+
+class Phases(NamedTuple):
+    """A circuit changes with the phases of its clock."""
+
+    # Real switches run in .tran only.
+    has_switches: bool
+    # Whether its charges take time to move, so that a transient has to follow them.
+    settles: bool
+    # Whether the netlist has a source of the samples' noise.
+    shows_noise: bool
 
 
 class Body(ABC):
@@ -123,9 +132,18 @@ class Body(ABC):
         """Its S-parameters, if it is a network that works both ways."""
         return None
 
-    def noise(self) -> Noise:
-        """At the default parameters. Only a model that `has_noise` is asked."""
-        raise NotImplementedError
+    def noise(self) -> Callable[[], Noise] | None:
+        """What works out its noise at the default parameters, if it has any. That may take long."""
+        return None
+
+    def tunable(self) -> Tunable | None:
+        return None
+
+    def sampling(self) -> Sampling | None:
+        return None
+
+    def phases(self) -> Phases | None:
+        return None
 
     def has_closed_form(self, parameters: Values) -> bool:
         """Whether its stages are only sections, gains and delays, at any parameters."""
@@ -171,6 +189,22 @@ class Model:
     def terminals(self) -> Terminals:
         """The body's own, or else the buffered ports."""
         return self.traits.terminals or buffered(self.input, self.output)
+
+    @property
+    def orders(self) -> Sequence[int]:
+        return (self.body.tunable() or Tunable()).orders
+
+    @property
+    def has_switches(self) -> bool:
+        phases = self.body.phases()
+        return phases is not None and phases.has_switches
+
+    @cached_property
+    def noise(self) -> Noise:
+        """Only of a model whose body has some."""
+        analyse = self.body.noise()
+        assert analyse
+        return analyse()
 
     @property
     def pins(self) -> tuple[str, ...]:

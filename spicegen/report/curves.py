@@ -59,14 +59,16 @@ class Limit(NamedTuple):
 
 def kinds_of(model: Model) -> list[str]:
     """The kinds of picture that the model has."""
-    kinds = [*_USUAL_KINDS, *["return_loss"] * bool(model.body.ports())]
-    kinds += ["margin"] * bool(model.body.board() and model.requirements)
-    return [
-        *kinds,
-        *["noise"] * model.traits.has_noise,
-        *["schematic"] * bool(model.body.board()),
-        *(k for k in model.traits.pictures if k not in kinds),
-    ]
+    kinds, board = list(_USUAL_KINDS), model.body.board()
+    if model.body.ports():
+        kinds.append("return_loss")
+    if board and model.requirements:
+        kinds.append("margin")
+    if model.body.noise():
+        kinds.append("noise")
+    if board:
+        kinds.append("schematic")
+    return kinds + [kind for kind in model.traits.pictures if kind not in kinds]
 
 
 class Chart:
@@ -81,9 +83,7 @@ class Chart:
     ) -> None:
         self.model, self.is_linear = model, is_linear
         self.features = found = model.features()
-        self.curves = [
-            self._ideal({ORDER_PARAMETER: n}, f"order {n}") for n in self.model.traits.orders
-        ]
+        self.curves = [self._ideal({ORDER_PARAMETER: n}, f"order {n}") for n in self.model.orders]
         self.board = board = model.body.board()
         self.curves = self.curves or [self._ideal({}, "as built" if board else "ideal")]
         if board:
@@ -172,7 +172,7 @@ class Chart:
         response = Simulation(self.model, Library(netlist.text + stand_in, target), {}).response
         is_table = bool(self.features.rows) and not netlist.approximations
         is_exact = all(found.kind != "pade" for found in netlist.approximations)
-        label = f"{target} netlist" + " (default order)" * bool(self.model.traits.orders)
+        label = f"{target} netlist" + " (default order)" * bool(self.model.orders)
         return Curve(
             label,
             response,
@@ -259,7 +259,7 @@ class Chart:
 
     @cached_property
     def _stop(self) -> float:
-        orders = self.model.traits.orders
+        orders = self.model.orders
         found = self.model.features(
             self.model.values({ORDER_PARAMETER: orders[-1]} if orders else {})
         )

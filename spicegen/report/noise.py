@@ -32,7 +32,7 @@ class Total(NamedTuple):
 
 
 def _band_of(model: Model, asked: Band | None) -> Band:
-    noise = model.body.noise()
+    noise = model.noise
     if asked and noise.is_sampled and asked[1] > noise.band[1] * (1 + 1e-9):
         message = f"the samples of {model.name} have no noise above half the clock"
         raise Problem(message, f"end the band at {hertz(noise.band[1])}")
@@ -42,7 +42,7 @@ def _band_of(model: Model, asked: Band | None) -> Band:
 def total_of(model: Model, asked: Band | None = None) -> Total:
     with located(model.where):
         band = _band_of(model, asked)
-        variances = model.body.noise().variances(*band)
+        variances = model.noise.variances(*band)
     power = sum(variances.values())
     shares = {name: round(found / (power or 1), _DIGITS) for name, found in variances.items()}
     rms = to_digits(abs(ideal.scale(model, model.values())) * math.sqrt(power), _DIGITS)
@@ -52,7 +52,7 @@ def total_of(model: Model, asked: Band | None = None) -> Total:
 def density_of(model: Model, frequencies: Reals) -> Reals:
     """In V/√Hz."""
     scale = abs(ideal.scale(model, model.values()))
-    found: Reals = scale * np.sqrt(model.body.noise().density(frequencies))
+    found: Reals = scale * np.sqrt(model.noise.density(frequencies))
     return found
 
 
@@ -74,7 +74,7 @@ def _sweep(model: Model, asked: Band | None) -> Reals:
 
 def noise_report(total: Total) -> Report:
     model, (low, high), rms, shares = total
-    noise, ranked = model.body.noise(), [pair for pair in shares.items() if pair[1]]
+    noise, ranked = model.noise, [pair for pair in shares.items() if pair[1]]
     what = "the output's samples have" if noise.is_sampled else "the output has"
     line = f"{what} {engineering(rms, 'V', 4)} RMS from {hertz(low)} to {hertz(high)}"
     if len(ranked) > _LISTED + 1:

@@ -20,7 +20,8 @@ from spicegen.report.listing import Report, report
 from spicegen.report.noise import noise_report, total_of
 from spicegen.report.picture import draw
 from spicegen.report.yield_formats import yield_report
-from spicegen.simulator.ngspice import find_ngspice, version_of
+from spicegen.simulator.ngspice import version_of
+from spicegen.simulator.program import find_ngspice
 from spicegen.spec.value_types import entries_of
 from spicegen.verify.results import Result
 from spicegen.verify.runner import Job, run_job
@@ -141,11 +142,11 @@ def _findings(task: _Task) -> _Findings:
     model, board = task.model, task.model.body.board()
     warnings: list[Problem] = []
     targets = [_built(task, target, warnings) for target in task.targets]
-    noise = _noise(model) if model.traits.has_noise else None
+    noise = _noise(model) if model.body.noise() else None
     with located(model.where):
         pictures = (
             {}
-            if model.traits.is_part
+            if model.terminals.is_part
             else _pictures(
                 model, [b.target for b in targets if not b.refusal], bool(noise and noise.tables)
             )

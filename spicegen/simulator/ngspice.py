@@ -1,8 +1,6 @@
-"""Finding and running ngspice."""
+"""Running ngspice."""
 
-import os
 import re
-import shutil
 import subprocess
 import tempfile
 from collections.abc import Sequence
@@ -10,22 +8,10 @@ from pathlib import Path
 
 from spicegen.base.errors import Problem
 from spicegen.emit.templates import render
+from spicegen.simulator.program import INSTALL_HINT
 from spicegen.simulator.results import Plot, complaint_in, first_lines, plots_in
 
-INSTALL_HINT = (
-    "install it with `apt-get install ngspice` or `brew install ngspice`, or on Windows put the "
-    "folder of ngspice_con.exe on PATH"
-)
 TIMEOUT_SECONDS = 120
-
-
-def find_ngspice(given: str | None = None) -> str | None:
-    """The absolute path of the given program or the usual one, or None."""
-    # On Windows, ngspice.exe opens a window and prints nothing.
-    found = shutil.which(given or ("ngspice_con" if os.name == "nt" else "ngspice"))
-    if given and not found:
-        raise Problem(f"there is no program {given}", "give --ngspice the path of ngspice")
-    return found and os.path.abspath(found)
 
 
 def version_of(program: str) -> str:

@@ -26,7 +26,7 @@ _NUDGE = 0.8
 def parameter_sets(model: Model) -> list[Parameters]:
     """The defaults, each parameter moved in turn, every order, and orders outside the table."""
     sets: list[Parameters] = [{}]
-    orders = max((leaf.traits.orders for leaf in model.leaves()), key=len)
+    orders = max((leaf.orders for leaf in model.leaves()), key=len)
     for name, default in model.parameters.items():
         if name == ORDER_PARAMETER and orders:
             sets += [{name: order} for order in (*orders, orders[-1] + 1, 0, 2.5)]
@@ -51,13 +51,13 @@ class Case:
         self.features = model.features(self.values)
         self.approximations = list(netlist.approximations)
         self.tolerance, self.floor = (
-            (SWITCHED, _SWITCHED_FLOOR) if model.traits.is_switched else (EXACT, _FLOOR)
+            (SWITCHED, _SWITCHED_FLOOR) if model.has_switches else (EXACT, _FLOOR)
         )
         self.low, self.high = self.features.band
         # In a loop a delay's error has no simple bound, so the reference takes the same one.
         self.pade = next((found.order for found in self.approximations if found.is_clocked), None)
         self.approximations = [found for found in self.approximations if not found.is_clocked]
-        if self.features.clock and not self.pade and not model.traits.is_switched:
+        if self.features.clock and not self.pade and not model.has_switches:
             self.high = 4.99 * self.features.clock
         self.is_fitted = any(found.kind == "fit" for found in self.approximations)
         self._narrow_to_approximations()

@@ -92,8 +92,8 @@ def differs_by_rounding(models: Sequence[Model], target: str, on_disk: str, fres
 
 
 def _is_from_matrices(model: Model) -> bool:
-    traits = model.traits
-    return (traits.settles or traits.shows_noise) and not traits.is_switched
+    phases = model.body.phases()
+    return bool(phases and (phases.settles or phases.shows_noise) and not phases.has_switches)
 
 
 def _masked(text: str) -> list[str]:
@@ -194,7 +194,7 @@ def _other_changes(old: Simulation, new: Simulation) -> Iterator[str]:
         filter(None, new.equations.initial_states)
     ):
         yield "the initial conditions changed"
-    if old.model.traits.has_phases and not old.model.traits.is_switched:
+    if old.model.body.phases() and not old.model.has_switches:
         found = old.model.features()
         before, after = (
             side.noise(on_axis(found.frequencies(*found.band, 50))) for side in (old, new)

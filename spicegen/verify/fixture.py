@@ -15,7 +15,7 @@ def output_node(index: int) -> str:
 
 def bench(model: Model, cases: Sequence[Parameters], *, reads_common_mode: bool = False) -> str:
     """An instance for each set of parameters, all driven by node `u`, about the model's rest."""
-    wiring, _, rest = model.terminals
+    wiring, _, rest, _ = model.terminals
     if reads_common_mode:
         wiring = {
             p: w._replace(voltage_weight=abs(w.voltage_weight) / 2) for p, w in wiring.items()

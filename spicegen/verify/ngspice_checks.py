@@ -15,7 +15,8 @@ from spicegen.model import ideal
 from spicegen.model.protocol import Model
 from spicegen.model.subcircuit.stability import q_of
 from spicegen.netlist.library import Library
-from spicegen.simulator.ngspice import Plot, run_ngspice
+from spicegen.simulator.ngspice import run_ngspice
+from spicegen.simulator.results import Plot
 from spicegen.verify.cases import EXACT, SETTLED, SWITCHED, Case
 from spicegen.verify.claims import Claims
 from spicegen.verify.fixture import bench, output_node
@@ -63,29 +64,29 @@ class NgspiceChecks:
     @property
     def is_too_large(self) -> bool:
         """Whether ngspice would take minutes and gigabytes over it."""
-        return self.model.traits.is_sampled and self.lines > _MOST_LINES
+        return bool(self.model.body.sampling()) and self.lines > _MOST_LINES
 
     def run(self, cases: Sequence[Case]) -> Iterator[Outcome]:
         """Each check that suits the model. The first case is the defaults."""
         model, case = self.model, cases[0]
-        if model.traits.is_switched:
+        if model.has_switches:
             yield self.sampled_step(case)
             return
         batches = [cases[k : k + _CASES_PER_DECK] for k in range(0, len(cases), _CASES_PER_DECK)]
         yield worst_response(sweep for batch in batches for sweep in self.sweeps(batch))
-        if model.traits.is_part or any(leaf.traits.initial_states for leaf in model.leaves()):
+        if model.terminals.is_part or any(leaf.traits.initial_states for leaf in model.leaves()):
             return
         yield self.operating_point(case)
-        if model.traits.shows_noise:
+        if (phases := model.body.phases()) and phases.shows_noise:
             yield self.noise(case)
         if (board := model.body.board()) and len(board.outputs) > 1:
             yield self.common_mode()
-        if model.traits.is_sampled and self.lines > _MOST_CLOCKED_LINES:
+        if model.body.sampling() and self.lines > _MOST_CLOCKED_LINES:
             return
         is_stable = all(pole.real <= 0 for pole in case.features.poles)
         # A network has transients of its own, with awkward ends.
         has_ends = model.body.ports() and not model.body.board()
-        if is_stable and not model.traits.has_phases and not has_ends:
+        if is_stable and not model.body.phases() and not has_ends:
             yield self.step(case)
         if case.could_drift and 0 not in case.features.poles and not case.is_fitted:
             yield from self.settling(case)
@@ -115,7 +116,7 @@ class NgspiceChecks:
             points = points[:: len(points) // _SINGLE_POINTS + 1]
             analyses += [f"ac lin 1 {f!r} {f!r}" for f in points]
         # Among a clock's delays, ngspice's usual loose pivots cost it five digits.
-        pivots = ".options pivrel=0.1\n" * self.model.traits.is_sampled
+        pivots = ".options pivrel=0.1\n" if self.model.body.sampling() else ""
         plots = self.simulate(cases, pivots + source(), analyses)
         frequencies = np.concatenate([plot["frequency"].real for plot in plots])
         for index, case in enumerate(cases):
@@ -225,13 +226,14 @@ class NgspiceChecks:
 
     def sampled_step(self, case: Case) -> Outcome:
         """The same for real switches, read once in each period."""
-        assert case.features.moment is not None
+        phases = self.model.body.phases()
+        assert phases and case.features.moment is not None
         period = 1 / case.features.clock
         count = int(np.clip(case.features.settling_time / period, 20, 150)) + 2 * EDGE_DELAY
-        step = period / (200 if self.model.traits.settles else 20)
+        step = period / (200 if phases.settles else 20)
         analysis = f"tran {step!r} {count * period!r} 0 {step!r}"
         # Under the trapezoidal rule, the strays behind real switches ring until ngspice stalls.
-        drive = source(-self.model.in_offset, period, EDGE_DELAY, is_gear=self.model.traits.settles)
+        drive = source(-self.model.in_offset, period, EDGE_DELAY, is_gear=phases.settles)
         (plot,) = self.simulate([case], drive, [analysis])
         moments = (np.arange(count - 1) + case.features.moment) * period
         # Shifted, so that the reference's own samples fall on the sampling moments.

@@ -75,21 +75,19 @@ def reader_checks(model: Model, library: Library, cases: Sequence[Case]) -> Iter
     yield from _check_rms(*sweeps[0])
     if model.terminals.rest:
         yield _check_rest(model, cases[0], simulations[0])
-    elif not model.traits.is_part:
+    elif not model.terminals.is_part:
         yield from _check_offset(model, cases[0], simulations[0])
     yield from _check_initial_states(model, simulations[0])
     if cases[0].could_drift:
         yield _check_drift(cases[0], simulations[0])
-    if model.traits.shows_noise:
+    if (phases := model.body.phases()) and phases.shows_noise:
         sweep = np.array(cases[0].features.frequencies(*cases[0].features.band, _NOISE_POINTS))
         yield check_noise(model, sweep, simulations[0].noise(on_axis(list(sweep))))
 
 
 def check_noise(model: Model, frequencies: Reals, simulated: Reals) -> Outcome:
     """A simulated density in V/√Hz, against that of the samples."""
-    wanted = abs(ideal.scale(model, model.values())) * np.sqrt(
-        model.body.noise().density(frequencies)
-    )
+    wanted = abs(ideal.scale(model, model.values())) * np.sqrt(model.noise.density(frequencies))
     errors = np.abs(simulated - wanted) / np.maximum(
         wanted, _NOISE_FLOOR * np.median(wanted) or 1.0
     )

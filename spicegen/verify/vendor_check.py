@@ -15,7 +15,8 @@ from spicegen.figures.step import EDGE_DELAY, step_response
 from spicegen.model.protocol import Model
 from spicegen.netlist.library import Library
 from spicegen.simulator.cleaning import loose_text, screened
-from spicegen.simulator.ngspice import Plot, run_ngspice
+from spicegen.simulator.ngspice import run_ngspice
+from spicegen.simulator.results import Plot
 from spicegen.verify.fixture import bench, output_node
 from spicegen.verify.results import Outcome
 from spicegen.verify.simulation import definition_of, source

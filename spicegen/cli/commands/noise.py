@@ -29,7 +29,7 @@ def noise(spec: Path, names: tuple[str, ...], band: tuple[float, float] | None, 
     models = common.chosen_models(
         loaded,
         names,
-        lambda model: model.traits.has_noise,
+        lambda model: bool(model.body.noise()),
         "parts that make noise",
         "add sc or active",
     )

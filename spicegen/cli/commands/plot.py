@@ -90,12 +90,12 @@ def plot(
         else "leave out -k to see all that it has"
     )
     names = names or tuple(
-        m.name for m in loaded.models[:1] if all(m.traits.is_part for m in loaded.models)
+        m.name for m in loaded.models[:1] if all(m.terminals.is_part for m in loaded.models)
     )
     models = common.chosen_models(
         loaded,
         names,
-        lambda model: (names or not model.traits.is_part) and set(kinds) <= set(kinds_of(model)),
+        lambda model: (names or not model.terminals.is_part) and set(kinds) <= set(kinds_of(model)),
         " and ".join(kinds),
         remedy,
     )

@@ -5,6 +5,7 @@ import click
 from spicegen.base.errors import Problem
 from spicegen.base.reading import read_netlist
 from spicegen.cli import common
+from spicegen.simulator.program import INSTALL_HINT, find_ngspice
 
 
 @click.command()
@@ -35,7 +36,6 @@ def verify(
     Example:
       spicegen verify filter.yaml -d models --junit report.xml
     """
-    from spicegen.simulator import ngspice
     from spicegen.verify import results, runner
 
     loaded = common.load_specs(specs)
@@ -45,7 +45,7 @@ def verify(
     rendered = common.render_outputs(outputs)
     if folder:
         common.refuse_clashes((found.path, found.spec) for found in outputs)
-    program = ngspice.find_ngspice(program)
+    program = find_ngspice(program)
     work = [
         runner.Job(
             str(spec.path or "-"),
@@ -61,9 +61,7 @@ def verify(
     found, warnings = runner.run_jobs(work, jobs)
     common.show_warnings(warnings)
     if not program:
-        click.echo(
-            f"ngspice was not found, so only the reader ran: {ngspice.INSTALL_HINT}", err=True
-        )
+        click.echo(f"ngspice was not found, so only the reader ran: {INSTALL_HINT}", err=True)
         if require_ngspice:
             missing = results.Outcome("run", float("inf"), 0.0, "ngspice was not found")
             found.append(results.Result("-", "-", "-", "ngspice", missing))

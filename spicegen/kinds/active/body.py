@@ -1,7 +1,7 @@
 """An op-amp filter as a model."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from spicegen.base.units import hertz
@@ -60,7 +60,6 @@ class ActiveFilter(Body):
             terminals=_terminals(self.cascade),
             output_gain=1.0,
             vendor=vendor,
-            has_noise=True,
         )
 
     def summary(self) -> str:
@@ -115,8 +114,8 @@ class ActiveFilter(Body):
     def mask(self) -> list[Requirement]:
         return self.cascade.mask()
 
-    def noise(self) -> Noise:
-        return CascadeNoise(self.cascade)
+    def noise(self) -> Callable[[], Noise]:
+        return lambda: CascadeNoise(self.cascade)
 
     def board(self) -> Board:
         return self.cascade

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from spicegen.expr.evaluate import Response
 from spicegen.figures.features import Features
 from spicegen.model import ideal
-from spicegen.model.protocol import Body, Model, Traits, Values
+from spicegen.model.protocol import Body, Model, Sampling, Traits, Values
 from spicegen.model.subcircuit import describe
 from spicegen.model.subcircuit.build import stage_of
 from spicegen.model.subcircuit.draft import Draft
@@ -22,7 +22,10 @@ class Chain(Body):
 
     @property
     def traits(self) -> Traits:
-        return Traits(stages=self.stages, is_sampled=any(s.traits.is_sampled for s in self.stages))
+        return Traits(stages=self.stages)
+
+    def sampling(self) -> Sampling | None:
+        return next(filter(None, (stage.body.sampling() for stage in self.stages)), None)
 
     def summary(self) -> str:
         return f"chain of {len(self.stages)} stages"

@@ -24,7 +24,7 @@ def read_chain(fields: Fields, context: Context) -> Reading:
     for node in fields["stages"]:
         with faults:
             stage = context.read_stage(node)
-            if stage.traits.is_part or stage.traits.has_phases:
+            if stage.terminals.is_part or stage.body.phases():
                 raise Problem(
                     "a chain takes no switched-capacitor circuit",
                     "make it a model of its own",
@@ -55,8 +55,8 @@ def read_chain(fields: Fields, context: Context) -> Reading:
     if sum(len(stage.leaves()) for stage in stages) > limits.CHAIN_STAGES:
         message = f"the chain is over the limit of {limits.CHAIN_STAGES} stages in all"
         raise fields.problem("stages", message, "split it")
-    sampled = [leaf for stage in stages for leaf in stage.leaves() if leaf.traits.is_sampled]
-    if len({leaf.traits.pade for leaf in sampled}) > 1:
+    sampled = {leaf.body.sampling() for stage in stages for leaf in stage.leaves()} - {None}
+    if len(sampled) > 1:
         raise fields.problem("stages", "its discrete stages differ in pade", "give all the same")
     defaults = dict(parameters.values())
     return Reading(Chain(tuple(stages), _with_cancelling_stages_joined(stages, defaults)), defaults)

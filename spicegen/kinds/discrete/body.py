@@ -19,7 +19,7 @@ from spicegen.kinds.discrete.sections import Ratio, roots_in_z
 from spicegen.kinds.discrete.tables import roots_table, sections_tables
 from spicegen.kinds.laplace.body import Laplace
 from spicegen.model import ideal
-from spicegen.model.protocol import Body, Model, Traits, Values
+from spicegen.model.protocol import Body, Model, Sampling, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import FitRequest, Stage, series
 from spicegen.model.tabular import Table
@@ -87,9 +87,8 @@ class Sampled(Body):
     def sections_stage(self, draft: Draft) -> Stage:
         """Without the hold."""
 
-    @property
-    def traits(self) -> Traits:
-        return Traits(is_sampled=True, pade=self.clocking.pade or 0)
+    def sampling(self) -> Sampling:
+        return Sampling(self.clocking.pade or 0)
 
     def details(self) -> list[str]:
         hold = ", then a zero-order hold" * self.clocking.holds
@@ -126,7 +125,7 @@ class Discrete(Sampled):
 
     @property
     def traits(self) -> Traits:
-        return super().traits._replace(files=self.files)
+        return Traits(files=self.files)
 
     def summary(self) -> str:
         return self.title

@@ -17,7 +17,7 @@ from spicegen.kinds.filter.cascade import filter_stage, highest_q
 from spicegen.kinds.filter.measured import measured_lines
 from spicegen.kinds.filter.tables import prototype_table, sections_table
 from spicegen.kinds.filter.tuning import Tuning
-from spicegen.model.protocol import Body, Model, Traits, Values
+from spicegen.model.protocol import Body, Model, Tunable, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.order_table import ORDER_PARAMETER
 from spicegen.model.subcircuit.stages import Stage
@@ -45,10 +45,9 @@ class FilterBody(Body):
         """At the default parameters."""
         return self.tuning.design
 
-    @property
-    def traits(self) -> Traits:
+    def tunable(self) -> Tunable:
         orders = self.tuning.orders if self.tuning.max_order else ()
-        return Traits(orders=orders, keeps_peak=self.design.method != "pair")
+        return Tunable(orders, keeps_peak=self.design.method != "pair")
 
     def summary(self) -> str:
         return ", ".join(self._facts())

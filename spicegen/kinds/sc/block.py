@@ -12,7 +12,7 @@ from spicegen.filters.pade import delay_gain
 from spicegen.kinds.sc.circuit import GROUND
 from spicegen.kinds.sc.side_by_side import add_capacitor
 from spicegen.model.ports import Terminals, Wiring
-from spicegen.model.protocol import Body, Model, Traits, Values
+from spicegen.model.protocol import Body, Model, Sampling, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import Delay, Stage
 from spicegen.model.tabular import Table
@@ -54,8 +54,10 @@ class Block(Body, Drawing):
 
     @property
     def traits(self) -> Traits:
-        terminals = Terminals(self.wiring, "p1 and p2 are the phases")
-        return Traits(terminals=terminals, is_sampled=True, is_part=True)
+        return Traits(terminals=Terminals(self.wiring, "p1 and p2 are the phases", is_part=True))
+
+    def sampling(self) -> Sampling:
+        return Sampling()
 
     def summary(self) -> str:
         return _BLOCKS[self.block]

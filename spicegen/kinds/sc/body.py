@@ -1,7 +1,7 @@
 """A switched-capacitor circuit as a model."""
 
 import cmath
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -22,7 +22,7 @@ from spicegen.kinds.sc.synthesised.integrators import Ratio
 from spicegen.kinds.sc.tables import circuit_tables
 from spicegen.kinds.sc.transfer import transfer
 from spicegen.model.noise import Noise
-from spicegen.model.protocol import Body, Model, Traits, Values
+from spicegen.model.protocol import Body, Model, Phases, Sampling, Traits, Values
 from spicegen.model.subcircuit.draft import Draft
 from spicegen.model.subcircuit.stages import Parallel, Stage
 from spicegen.model.tabular import Table, as_designed
@@ -52,16 +52,13 @@ class CircuitBody(Body):
 
     @property
     def traits(self) -> Traits:
-        return Traits(
-            output_gain=self.buffer_gain,
-            is_sampled=True,
-            pade=self.pade or 0,
-            is_switched=self.view == "switched",
-            has_phases=True,
-            settles=self.circuit.settles,
-            has_noise=True,
-            shows_noise=self.shows_noise,
-        )
+        return Traits(output_gain=self.buffer_gain)
+
+    def sampling(self) -> Sampling:
+        return Sampling(self.pade or 0)
+
+    def phases(self) -> Phases:
+        return Phases(self.view == "switched", self.circuit.settles, self.shows_noise)
 
     def summary(self) -> str:
         if self.filter is None:
@@ -139,8 +136,8 @@ class CircuitBody(Body):
     def mask(self) -> list[Requirement]:
         return self.filter.mask() if self.filter else []
 
-    def noise(self) -> Noise:
-        return self._analysis().noise
+    def noise(self) -> Callable[[], Noise]:
+        return lambda: self._analysis().noise
 
     def tables(self, model: Model) -> Iterable[Table]:
         if self.filter:

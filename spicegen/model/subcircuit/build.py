@@ -36,7 +36,7 @@ def build_subcircuit(model: Model, *, name_numbers: bool = False) -> Subcircuit:
 
 def stage_of(model: Model, draft: Draft) -> Stage:
     """The model's own stage, with its offset and its gain."""
-    orders = model.traits.orders
+    orders = model.orders
     with located(model.where):
         table = draft.orders = OrderTable(orders, draft.definitions) if orders else None
         core = model.body.stage(draft)
@@ -54,7 +54,8 @@ def _gain(model: Model, core: Stage, table: OrderTable | None, draft: Draft) -> 
     if isinstance(model.gain_at, float) and ideal.gain_follows_parameters(model):
         omega = math.tau * model.gain_at
         return model.gain / live_gain.magnitude(core, omega, draft.definitions)
-    if model.parameters and not model.traits.keeps_peak:
+    tunable = model.body.tunable()
+    if model.parameters and not (tunable and tunable.keeps_peak):
         draft.notes.append("The gain is scaled at the default parameters, and then stays fixed.")
     if table is None:
         return fixed

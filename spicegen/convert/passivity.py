@@ -66,7 +66,8 @@ def network_warning(text: str, band: tuple[float, float]) -> str:
     ends = {node.lower() for found in _NEGATIVE_RESISTOR.findall(text) for node in found}
     has_return = len(pins) > 1 and bool(ends) and pins[-1].lower() not in ends
     ports = [
-        (node, nodes[-1] if has_return else GROUND) for node in nodes[: len(nodes) - has_return]
+        (node, nodes[-1] if has_return else GROUND)
+        for node in (nodes[:-1] if has_return else nodes)
     ]
     sweep, found = _scattering(text, PortBench(name, nodes, ports, [50.0] * len(ports)), band)
     gains = largest_singular_values(np.nan_to_num(found))

@@ -191,7 +191,7 @@ class _Names:
         plain = re.sub(r"[^A-Za-z0-9]", "", source.name)
         self.counts[scope, plain.lower()] += 1
         repeat = self.counts[scope, plain.lower()]
-        return f"{self.stem}{plain}_{f'{repeat}_' * (repeat > 1)}"
+        return f"{self.stem}{plain}_{repeat}_" if repeat > 1 else f"{self.stem}{plain}_"
 
 
 def _replacement(source: Source, values: Values, found: Realisation, prefix: str) -> str:

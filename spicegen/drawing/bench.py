@@ -24,7 +24,7 @@ class Source(NamedTuple):
     def __str__(self) -> str:
         if not self.ac:
             return f"DC {self.dc:.9g}"
-        return f"AC {self.ac:g}" + f" {self.phase:g}" * bool(self.phase)
+        return f"AC {self.ac:g} {self.phase:g}" if self.phase else f"AC {self.ac:g}"
 
 
 class Bench:

@@ -102,7 +102,7 @@ class Canvas:
         is_level, length, reach = start[1] == end[1], self.lengths[letter], _REACH[letter]
         slack = (end[0] - start[0] + end[1] - start[1] - length) // 2
         first, x_y, second = (
-            (start[0] + along * is_level, start[1] + along * (not is_level))
+            (start[0] + along, start[1]) if is_level else (start[0], start[1] + along)
             for along in (slack, slack + length / 2, slack + length)
         )
         self.wire(start, first)
@@ -143,7 +143,8 @@ class Canvas:
         self.ties.append(Tie(net, at, label, points_up))
         self.leads.append((at, (x, y + 0.5 * down)))
         self._take(at, (x, y + 2 * down), 1.0)
-        self._taken += [label.box] * bool(label.text)
+        if label.text:
+            self._taken.append(label.box)
 
     def name_net(self, name: str, at: Point) -> None:
         """The name stands on the wire, from this point to the right."""

@@ -101,7 +101,7 @@ class Page:
             links.append(sorted(own) or [f"link{k}{rail}" for rail in rails])
         # Where no part lies between the ends, they are one net.
         has_output = board.outputs[0] in _nets(rows)
-        names = [board.inputs * has_output, *links, board.outputs]
+        names = [board.inputs if has_output else (), *links, board.outputs]
         found = []
         for row, pair in zip(rows, pairwise(names)):
             first = bench.before if row is rows[0] else lead
@@ -153,13 +153,13 @@ class Page:
     def _texts(self, part: Part) -> list[str]:
         value = self.bench.sources.get(part.reference) or spice_value(part.value)
         shows_tolerance = bool(self.board.centred and part.tolerance and self.editor.makes_boards)
-        return [part.reference, str(value), *[percent(part.tolerance)] * shows_tolerance]
+        texts = [part.reference, str(value)]
+        return [*texts, percent(part.tolerance)] if shows_tolerance else texts
 
     def _amplifier(self, amplifier: Amplifier, origin: Point, part: Part) -> None:
         x, y = self._on_grid((amplifier.x, amplifier.y), origin)
-        shape = (
-            "fda" if amplifier.is_differential else "opamp" + "_plus_up" * amplifier.is_plus_on_top
-        )
+        single_ended = "opamp_plus_up" if amplifier.is_plus_on_top else "opamp"
+        shape = "fda" if amplifier.is_differential else single_ended
         texts = [part.reference.removeprefix("X")]
         if self.editor.makes_boards:
             vendor = self.model.vendor
@@ -172,11 +172,12 @@ class Page:
     def _supplies(self) -> Point:
         """A flag for each net that comes from outside, and the source of the reference."""
         canvas, x, top = self.canvas, _MARGIN + 4, self.bottom + 6
-        reference = [REFERENCE.upper()] * bool(self.board.reference)
-        nets = dict.fromkeys([*self.supplies * self.has_opamps, *reference, GROUND])
+        reference = [REFERENCE.upper()] if self.board.reference else []
+        supplies = self.supplies if self.has_opamps else ()
+        nets = dict.fromkeys([*supplies, *reference, GROUND])
         for net in nets if self.editor.makes_boards else ():
             is_up = net == self.supplies[0] != GROUND
-            tie, flag = ((x, top + 2 * (is_up == k)) for k in (False, True))
+            tie, flag = ((x, top), (x, top + 2)) if is_up else ((x, top + 2), (x, top))
             canvas.wire(flag, tie)
             canvas.tie(net, tie, points_up=is_up)
             label = Label("PWR_FLAG", x, flag[1] + (3.1 if is_up else -3.1), 0)

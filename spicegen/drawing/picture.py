@@ -109,7 +109,7 @@ class _Pen:
             places = np.linspace(start, end, len(parts) + 1)
             for part, (here, there) in zip(parts, pairwise(places)):
                 self.drawing.add(_SYMBOLS[part.reference[0]]().endpoints(tuple(here), tuple(there)))
-                tolerance = f" {percent(part.tolerance)}" * self.shows_tolerances
+                tolerance = f" {percent(part.tolerance)}" if self.shows_tolerances else ""
                 (x, y), text = (here + there) / 2, f"{part.reference}{tolerance}\n{part.marking}"
                 side = (-1 if stroke.is_flipped else 1) * (1.45 if part.reference[0] == "L" else 1)
                 if start[1] == end[1]:

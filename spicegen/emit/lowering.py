@@ -195,7 +195,7 @@ def _initialised(sheet: Sheet, stage: Initialised, signal: Signal) -> Signal:
     if dialect.sections != "xfer" or (integrates and not dialect.xfer_integrates):
         raise refusal(
             dialect,
-            "int_ic" + " with a pole at DC" * integrates,
+            "int_ic with a pole at DC" if integrates else "int_ic",
             lambda d: d.sections == "xfer" and (d.xfer_integrates or not integrates),
             "remove int_ic",
         )
@@ -207,7 +207,9 @@ def _initialised(sheet: Sheet, stage: Initialised, signal: Signal) -> Signal:
 def _non_rational(sheet: Sheet, stage: NonRational, source: str) -> Signal:
     if sheet.dialect.has_laplace:
         shift = shift_off_dc(stage.expression, sheet.definitions)
-        title = "non-rational part" + f"; s is moved by {shift:g} for the bias point" * bool(shift)
+        title = "non-rational part"
+        if shift:
+            title += f"; s is moved by {shift:g} for the bias point"
         return _laplace(sheet, [substitute(stage.expression, {"s": S + shift})], [title], source)
     expression = sheet.definitions.inline(stage.expression)
     if live := sorted(names_in(expression) - {"s"}):

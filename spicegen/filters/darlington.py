@@ -89,7 +89,7 @@ def singly_terminated(design: Filter) -> list[Arm] | None:
     prototype = design.prototype
     with localcontext() as context:
         context.prec = 40 + 8 * design.order
-        factors = [[prototype.alpha, 1]] * bool(prototype.alpha)
+        factors = [[prototype.alpha, 1]] if prototype.alpha else []
         factors += [[pair.omega**2, pair.omega / pair.q, 1] for pair in prototype.pairs]
         whole = multiplied([Decimal(value or 0) for value in factor] for factor in factors)
         top, rest = (

@@ -31,7 +31,7 @@ def loss_polynomial(order: int) -> list[Fraction]:
         for k in range(degree + 1):
             shifted = (-1) ** (degree + k) * math.comb(degree, k) * math.comb(degree + k, k)
             total[k] += (2 * degree + 1) * shifted
-    slope = [0] * is_even + times(total, total)
+    slope = [0, *times(total, total)] if is_even else times(total, total)
     integral = [Fraction(0)] + [Fraction(value, k + 1) for k, value in enumerate(slope)]
     at_one = sum(integral)
     return [coefficient / at_one for coefficient in integral]

@@ -75,7 +75,8 @@ def _delays_still_running(costs: dict[float, float], order: int) -> list[float]:
         return list(costs)
     kept = sorted(costs, key=costs.__getitem__)[: 2 if order < _ONE_DELAY_LEFT else 1]
     # Too long a delay leads early, and then stalls. The shortest needs more poles to win.
-    kept += [min(costs)] * (min(costs.values()) > _ROUGH)
+    if min(costs.values()) > _ROUGH:
+        kept.append(min(costs))
     return [delay for delay in costs if delay in kept]
 
 

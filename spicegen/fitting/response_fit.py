@@ -149,7 +149,11 @@ def _delay_candidates(samples: Samples, known: float) -> list[float]:
     # Poles can make up for a delay taken too short, but not for one taken too long.
     # Zeros on the right add lag of their own, often unevenly, so the slopes overstate the delay.
     is_uneven = late < turn - 1.5
-    angles = [turn, turn - 0.5, *[late - 0.5] * is_uneven, *[late - 8] * (is_uneven or turn > 10)]
+    angles = [turn, turn - 0.5]
+    if is_uneven:
+        angles.append(late - 0.5)
+    if is_uneven or turn > 10:
+        angles.append(late - 8)
     delays = [max(0.0, known + to_digits(angle / top, 6)) for angle in angles]
     return list(dict.fromkeys([known, *delays] if abs(turn) < 10 or is_uneven else delays))
 

@@ -54,4 +54,4 @@ class Scattering:
 
 def entry_name(row: int, column: int, ports: int, letter: str = "S") -> str:
     """From indices that count from 0: S21, or S10_1 with over nine ports."""
-    return f"{letter}{row + 1}{'_' * (ports > 9)}{column + 1}"
+    return f"{letter}{row + 1}{'_' if ports > 9 else ''}{column + 1}"

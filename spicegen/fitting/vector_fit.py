@@ -213,7 +213,8 @@ def _zeros(poles: list[complex], residues: Reals) -> Complexes:
     every_pole: list[complex] = []
     every_residue: list[complex] = []
     for pole in poles:
-        residue = complex(*residues[len(every_pole) : len(every_pole) + 1 + bool(pole.imag)])
+        first = len(every_pole)
+        residue = complex(residues[first], residues[first + 1] if pole.imag else 0.0)
         every_pole += [pole, pole.conjugate()] if pole.imag else [pole]
         every_residue += [residue, residue.conjugate()] if pole.imag else [residue]
     polished = _polished(guesses, np.array(every_pole), np.array(every_residue))

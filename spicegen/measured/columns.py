@@ -150,6 +150,7 @@ def _number(text: str, column: Column, where: Location) -> float:
         raise problem.at(where) from None
     if unit:
         role = column_of(f"({unit})").role
-        if column.role not in (role, "real", "imag", "size", *["unknown"] * (role == "mag")):
+        is_plain_size = role == "mag" and column.role == "unknown"
+        if column.role not in (role, "real", "imag", "size") and not is_plain_size:
             raise Problem(f"{quoted(text)} has another unit than its column", "use one unit", where)
     return column.sign * (value if unit else value * column.scale)

@@ -59,7 +59,7 @@ def in_ohms(found: Measurement, fixture: str | None, ohms: float) -> Measurement
             if name[1].upper() == "S":
                 value = impedance_from(row.value, is_reflection, fixture, ohms)
         samples.append(Sample(row.frequency, value.real, value.imag, where))
-    how = f"of a {fixture or 'one-port'} part at {ohms:g} ohm" * (name[1].upper() == "S")
+    how = f"of a {fixture or 'one-port'} part at {ohms:g} ohm" if name[1].upper() == "S" else ""
     source = f"{found._replace(unit='').account()} {how}".strip() + ", turned into ohms"
     return found._replace(samples=samples, columns="real_imag", source=source)
 

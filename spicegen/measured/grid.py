@@ -128,7 +128,7 @@ def _numbers_of_a_row(cells: list[str], separator: str) -> int:
     """0 for a date, a time or a title that has numbers in it."""
     count = sum(unit_in(cell) is not None for cell in cells)
     if count == 2 and separator != " ":
-        return 2 * (unit_in(cells[0]) is not None)
+        return 0 if unit_in(cells[0]) is None else 2
     is_sentence = separator == " " and 2 * count <= len(cells) + (count == 2)
     return 0 if count < 2 or is_sentence else count
 

@@ -80,7 +80,8 @@ def _reading(columns: Columns, index: int) -> _Reading:
         scale = (0.01 if unit[0] == "%" else PREFIXES[unit[1]]) if unit else 1.0
         return _Reading(index, quantity, scale / column.scale, bool(unit) or quantity in "DQ")
     is_linear = column.role in SIZES and column.role != "db"
-    return _Reading(index, "ESR" if column.role == "real" else "|Z|" * is_linear, 1.0, True)
+    size = "|Z|" if is_linear else ""
+    return _Reading(index, "ESR" if column.role == "real" else size, 1.0, True)
 
 
 def _pair(readings: Sequence[_Reading]) -> tuple[_Reading, _Reading] | None:

@@ -52,7 +52,7 @@ class Measurement(NamedTuple):
             return self.source
         size, _, angle = self.columns.partition("_")
         if size == "real":
-            values = ["real and imaginary parts" + f" in {self.unit}" * bool(self.unit)]
+            values = ["real and imaginary parts" + (f" in {self.unit}" if self.unit else "")]
         else:
             values = [self.unit or _WORDS[size], _WORDS.get(angle, "no phase")]
         trace = f" (trace {self.trace})" if self.trace else ""

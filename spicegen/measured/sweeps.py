@@ -72,10 +72,13 @@ def _chosen_run(names: Sequence[str], trace: str | None, file: str) -> tuple[int
     if len(matches) == 1:
         return matches[0], rest.strip(" ,@") or None
     listed = "; ".join(f"{k}: {_plain(name)}" for k, name in enumerate(names[:_MOST_RUNS_SHOWN], 1))
-    listed += "; ..." * (len(names) > _MOST_RUNS_SHOWN)
-    example = f"trace: 1{f', or trace: {_plain(names[0])}' * ('=' in names[0])}"
-    asked = f", and {len(matches) or 'none'} match {quoted(trace or '')}" * bool(settings or number)
-    message = f"the file has {len(names)} runs{asked}: {listed}"
+    if len(names) > _MOST_RUNS_SHOWN:
+        listed += "; ..."
+    example = f"trace: 1, or trace: {_plain(names[0])}" if "=" in names[0] else "trace: 1"
+    runs = f"{len(names)} runs"
+    if settings or number:
+        runs += f", and {len(matches) or 'none'} match {quoted(trace or '')}"
+    message = f"the file has {runs}: {listed}"
     raise Problem(message, f"choose one with {example}", Location(file))
 
 
@@ -95,7 +98,7 @@ def _joined(blocks: Sequence[Grid], parameters: str) -> Grid:
         return first._replace(rows=_cut(first), headings=["Hz", "R (ohm)", "X (ohm)"])
     names = [_READINGS[word].format(letter) for word in words if word in _READINGS]
     units = {"phase": " (rad)" if "rad" in words else " (deg)", "|Z|": " (ohm)"}
-    names = [name + units.get(name, " (S)" * ("Y" in name)) for name in names]
+    names = [name + units.get(name, " (S)" if "Y" in name else "") for name in names]
     frequencies = {tuple(row.cells[0] for row in block.rows) for block in blocks}
     if len(names) != 2 or len(blocks) != 2 or len(frequencies) != 1:
         raise Problem(

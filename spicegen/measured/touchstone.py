@@ -96,7 +96,7 @@ def _entry(data: Scattering, trace: str | None, where: Location) -> _Entry:
     places = list(np.ndindex(data.ports, data.ports))
     entries = [_Entry(entry_name(i, j, data.ports, x), x, i, j) for x in "SZY" for i, j in places]
     name = trace or entry_name(min(1, data.ports - 1), 0, data.ports)
-    name = re.sub(r"[\s()]", "", name.upper()).replace(",", "_" * (data.ports > 9))
+    name = re.sub(r"[\s()]", "", name.upper()).replace(",", "_" if data.ports > 9 else "")
     for entry in entries:
         if entry.name == name:
             return entry

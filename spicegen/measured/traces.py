@@ -158,7 +158,8 @@ class _Reader:
         first, *others = (self._measurement(frequency, trace) for trace in traces.values())
         if not all(_is_same(first, other) for other in others):
             needs_phase = not first.has_phase and not self.request.wants_minimum_phase
-            raise several_traces(list(traces), self.where, ", and phase: minimum" * needs_phase)
+            also = ", and phase: minimum" if needs_phase else ""
+            raise several_traces(list(traces), self.where, also)
         return first
 
     def _measurement(self, frequency: int, trace: _Trace) -> Measurement:
@@ -170,7 +171,7 @@ class _Reader:
             list(map(Sample, frequencies, firsts, seconds, self.columns.places)),
             units.columns,
             axis.unit if axis.role == "frequency" else "Hz",
-            "" if "db" in units.columns else size.unit or "ohms" * self.is_in_ohms,
+            "" if "db" in units.columns else size.unit or ("ohms" if self.is_in_ohms else ""),
             size.trace if size.role != "unknown" or self.request.trace else "",
         )
         if not units.is_certain or (axis.role == "frequency" and not axis.is_certain):
@@ -194,7 +195,7 @@ class _Reader:
         if (size == "real") != (angle == "imag"):
             size, angle = size.replace("real", ""), angle.replace("imag", "")
         if self.request.columns:
-            return self._stated_units(trace, size * first.is_certain, angle)
+            return self._stated_units(trace, size if first.is_certain else "", angle)
         if second.role == "spice_phase":
             is_unwrapped = "cph" in self.columns.headings[trace.indices[-1]]
             angle = "deg" if max(map(abs, phases)) > _HALF_A_TURN and not is_unwrapped else "rad"

@@ -33,7 +33,7 @@ class Part(NamedTuple):
     def marking(self) -> str:
         """The value as a catalogue has it, such as `4.99k` or `22nF`."""
         letter = self.reference[0]
-        return engineering(self.value, UNITS[letter] * (letter != "R"), 4).replace(" ", "")
+        return engineering(self.value, "" if letter == "R" else UNITS[letter], 4).replace(" ", "")
 
 
 class Panel(NamedTuple):

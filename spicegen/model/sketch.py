@@ -91,7 +91,7 @@ class Sketch(NamedTuple):
 
         ends: dict[str, Sequence[Point]] = {a.name: a.pins for a in self.amplifiers}
         for name, points, body, tie, _ in self.strokes:
-            path: list[Point | str] = [*points, *[tie] * bool(tie)]
+            path: list[Point | str] = [*points, tie] if tie else [*points]
             for index, (start, end) in enumerate(pairwise(path)):
                 if index != body:
                     groups[root(start)] = root(end)
@@ -131,7 +131,7 @@ def sketch(text: str) -> Sketch:
                     name.strip("-"),
                     tuple(points),
                     body,
-                    GROUND * ("ground" in words),
+                    GROUND if "ground" in words else "",
                     "flip" in words,
                 )
             )

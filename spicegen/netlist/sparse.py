@@ -18,7 +18,7 @@ _RESIDUAL, _REFINEMENTS = 1e-12, 3
 def solve_sparse(entries: Entries, right: Complexes) -> Complexes | None:
     """None if the matrix fills up, or if the same pivots do not serve every frequency."""
     factors, found, left = _Factors(entries, len(right)), np.zeros_like(right), right
-    for _ in range(_REFINEMENTS * factors.is_whole):
+    for _ in range(_REFINEMENTS if factors.is_whole else 0):
         found = found + factors.solve(left)
         left, sizes = right.copy(), np.abs(right)
         for row, column, values in entries:

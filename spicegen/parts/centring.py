@@ -80,7 +80,7 @@ class Centring:
             dtype=float,
         )
         self.fixed_tolerances = np.array(
-            [p.tolerance * (p.reference not in owners) for p in board.varied]
+            [0.0 if p.reference in owners else p.tolerance for p in board.varied]
         )
         self.requirements = bench.requirements
         self.sweep = _thinned(bench)
@@ -92,7 +92,7 @@ class Centring:
         ranges = np.array([(max(e.stock.least, 1e-300), e.stock.most) for e in self.elements])
         self.lowest, self.highest = np.log(ranges.T / self.values)
         self.gain = self._misses(np.zeros(len(self.values)), 0 * self.values).gain
-        self.gain_leeway = max(board.gain_leeway, 0.5 * bool(model.expect))
+        self.gain_leeway = max(board.gain_leeway, 0.5 if model.expect else 0.0)
 
     def _limits(self, nominal: Trial) -> Iterator[_Limit]:
         for index, requirement in enumerate(self.requirements):

@@ -39,8 +39,10 @@ def parts_table(board: Board, opamp: str = "") -> Table:
 def accuracy_notes(board: Board, has_margins: bool) -> list[str]:
     """The header's lines on how near the circuit comes to its design."""
     error = max(round(passband_error(board), 4), 1e-4)
-    margins = ["The design is tighter than the mask, as a margin for the parts."] * has_margins
-    return [f"As built, the passband is within {error:.2g} dB of the design.", *margins]
+    notes = [f"As built, the passband is within {error:.2g} dB of the design."]
+    if has_margins:
+        notes.append("The design is tighter than the mask, as a margin for the parts.")
+    return notes
 
 
 def yield_notes(board: BuiltToGoal) -> list[str]:
@@ -53,7 +55,7 @@ def yield_notes(board: BuiltToGoal) -> list[str]:
         if part.tolerance < stated.get(part.reference, 0):
             tighter.setdefault(part.tolerance, []).append(part.reference)
     peak = decibels(abs(board.at(board.passband)).max())
-    costs = [f"an order {extra_orders} above the least"] * bool(extra_orders)
+    costs = [f"an order {extra_orders} above the least"] if extra_orders else []
     costs += [f"{percent(value)} for {' '.join(names)}" for value, names in tighter.items()]
     return [
         f"Yield: {math.floor(1e4 * share) / 100:g}% of {runs:,} boards, for a demand of "

@@ -166,7 +166,8 @@ class _Search:
         count = bisect_left(range(1, len(steps) + 1), True, key=lambda count: fails(steps[:count]))
         taken = steps[:count]
         for step in steps[count + 1 :][:single_trials]:
-            taken += [step] * (not fails([*taken, step]))
+            if not fails([*taken, step]):
+                taken.append(step)
         return after(taken)
 
     def _loosenings(self, design: _Design) -> list[_Loosening]:
@@ -204,9 +205,10 @@ class _Search:
 def _out_of_reach(best: _Search) -> Problem:
     demand, (_, bench, misses) = best.demand, best.misses(best.tight)
     share = float(bench.passing(misses).mean())
+    doubt = ", too close to be sure" if share >= demand.share else ""
     message = (
         f"a yield of {100 * demand.share:g}% is out of reach: the best that was found is "
-        f"{math.floor(1e4 * share) / 100:g}%{', too close to be sure' * (share >= demand.share)}, "
+        f"{math.floor(1e4 * share) / 100:g}%{doubt}, "
         f"from {best.model.body.summary()}"
     )
     ladders = [_tighter_parts(best), _looser_mask(bench, misses, demand)]

@@ -95,7 +95,7 @@ class Chart:
         self.ports = model.body.ports()
         # An impedance's ideal is its data, which say little without the model beside them.
         is_an_impedance = self.ports and not self.ports.data and not board
-        self.curves += map(self._simulated, targets or ["spice"] * bool(is_an_impedance))
+        self.curves += map(self._simulated, targets or (["spice"] if is_an_impedance else []))
         wanted = [r for r in model.requirements if isinstance(r, Magnitude) and not r.parameters]
         self.limits = list(map(self._limit, wanted))
         low, high = band or _default_band(found, is_linear)
@@ -172,7 +172,7 @@ class Chart:
         response = Simulation(self.model, Library(netlist.text + stand_in, target), {}).response
         is_table = bool(self.features.rows) and not netlist.approximations
         is_exact = all(found.kind != "pade" for found in netlist.approximations)
-        label = f"{target} netlist" + " (default order)" * bool(self.model.orders)
+        label = f"{target} netlist" + (" (default order)" if self.model.orders else "")
         return Curve(
             label,
             response,
@@ -228,7 +228,7 @@ class Chart:
             delay = -np.angle(response / beside) / (1e-7 * s.imag)
             db = 20 * np.log10(np.abs(response))
         # A known delay comes out before unwrapping, since it can turn faster than the sweep steps.
-        lag = self.features.delay * s.imag * curve.has_exact_delays
+        lag = self.features.delay * s.imag if curve.has_exact_delays else 0.0
         return db, np.degrees(np.unwrap(np.angle(response * np.exp(1j * lag))) - lag), delay
 
     @cached_property

@@ -22,8 +22,9 @@ def _heading_and_unit(name: str) -> tuple[str, str]:
     """Such as `f0 wanted` and `hz`, for f0_wanted_hz."""
     *words, last = name.split("_")
     is_unit = last in (_UNITS | _PLAIN_UNITS) and (bool(words) or last == "farads")
-    words += [last] * (not is_unit or last == "resistance")
-    return _HEADINGS.get(name) or " ".join(_WORDS.get(w, w) for w in words), last * is_unit
+    if not is_unit or last == "resistance":
+        words.append(last)
+    return _HEADINGS.get(name) or " ".join(_WORDS.get(w, w) for w in words), last if is_unit else ""
 
 
 def cells_of(table: Table) -> list[list[str]]:

@@ -40,7 +40,8 @@ def _draw(axes: Axes, chart: Chart, columns: dict[str, str]) -> Reals:
             values = np.where(found[column] > 0, found[column], np.nan)
             if np.isfinite(values).any():
                 # Every model's curve is black, so one entry in the legend serves for all.
-                text = label * (index == 0) if "color" in style else f"{name}, {label}"
+                once = label if index == 0 else ""
+                text = once if "color" in style else f"{name}, {label}"
                 own: dict[str, Any] = {"color": f"C{index}", "label": text, **style}
                 axes.plot(found["frequency_hz"], values, **own)
                 drawn.append(values[np.isfinite(values)])

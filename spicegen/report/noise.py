@@ -84,7 +84,7 @@ def noise_report(total: Total) -> Report:
     table = Table(
         "noise", "Each element's share of the power", ("element", "noise_vrms", "share"), rows
     )
-    return Report(model.name, [f"{line}, at {noise.celsius:g} C."], [table] * bool(rows))
+    return Report(model.name, [f"{line}, at {noise.celsius:g} C."], [table] if rows else [])
 
 
 def noise_as(style: str, models: Sequence[Model], asked: Band | None) -> str:

@@ -184,7 +184,8 @@ def _pictures(model: Model, targets: Sequence[str], has_noise: bool) -> dict[str
     shown = [target for target in ("spice", *targets) if target in targets][:1]
     chart = Chart(model, shown, None, is_linear=False)
     found = {}
-    for kind in [*["schematic"] * bool(chart.board), *chart.kinds, *["noise"] * has_noise]:
+    kinds = ["schematic", *chart.kinds] if chart.board else chart.kinds
+    for kind in [*kinds, "noise"] if has_noise else kinds:
         if kind != "poles" or any(curve.poles or curve.zeros for curve in chart.curves):
             text = draw(chart, [kind], "svg", is_inset=True).decode()
             text = re.sub(

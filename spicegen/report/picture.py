@@ -62,7 +62,7 @@ def _panels(chart: Chart, kinds: Sequence[str], title: str) -> Figure:
     kinds = [kind for kind in kinds if kind != "entries"]
     columns = 1 if len(kinds) <= 1 else 2
     rows = -(-len(kinds) // columns)
-    heights = [max(3.1, 2.1 * ports) * bool(ports), 3.1 * rows]
+    heights = [max(3.1, 2.1 * ports) if ports else 0.0, 3.1 * rows]
     width = max(5.4 if not title else 7.5 if columns == 1 else 11, 2.7 * ports)
     # The layout engine would take a minute over the hundreds of panels of a large network.
     figure = Figure(

@@ -65,5 +65,5 @@ def entries(figure: FigureBase, chart: Chart) -> None:
         axes.grid(True, alpha=0.25)
         axes.tick_params(labelsize="x-small")
         frequency_axis(axes, chart.frequencies, chart.is_linear)
-        axes.set_xlabel("Frequency (Hz)" * (row == count - 1), fontsize="small")
+        axes.set_xlabel("Frequency (Hz)" if row == count - 1 else "", fontsize="small")
     panels[0, 0].legend(fontsize="x-small")

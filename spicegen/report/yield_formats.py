@@ -31,7 +31,8 @@ def yield_report(found: Yield) -> Report:
         else f"no mask and no expect, so all {found.runs:,} runs pass"
     ]
     worst = _worst_requirement(found)
-    notes += [f"The requirement that fails most: {worst}."] * bool(worst)
+    if worst:
+        notes.append(f"The requirement that fails most: {worst}.")
     failures = [(label, percent(share)) for label, share in found.failures.items()]
     parts = [(name, percent(round(share, 2))) for name, share in found.parts.items() if share][
         :_PARTS_SHOWN

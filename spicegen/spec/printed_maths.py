@@ -53,7 +53,7 @@ def one_line(node: Node) -> OneLine:
         if isinstance(part, str):
             text, offsets = text + part, offsets + offsets[-1:] * len(part)
         else:
-            gap = " " * (bool(text) and text[-1] not in "( ")
+            gap = " " if text and text[-1] not in "( " else ""
             start = part.offset + len(part.text) - len(part.text.lstrip())
             text += gap + (bare := part.text.strip())
             offsets[-1:] = [start] * len(gap) + list(range(start, start + len(bare) + 1))

@@ -125,8 +125,9 @@ def _scaled(piece: str, factor: str) -> str:
 def _two_readings(text: str, pieces: list[str], item: Node) -> Problem:
     is_a_sum = all(piece[0] in "+-" for piece in pieces[1:])
     is_product = not is_a_sum and not all(piece[0].isdigit() for piece in pieces[1:])
+    joined = ("*" if is_product else "").join(pieces)
     return Problem(
         f"{quoted(text)} is ambiguous: it could be one value or {len(pieces)}",
-        f"write {('*' * is_product).join(pieces)[:80]} for one, or {', '.join(pieces)[:80]}",
+        f"write {joined[:80]} for one, or {', '.join(pieces)[:80]}",
         item.where,
     )

@@ -142,9 +142,12 @@ def bounded(text: str, units: tuple[str, ...], above: float, below: float) -> fl
     value, unit = quantity(text, units)
     value = value / 100 if unit == "%" else value
     if not above < value < below:
-        bounds = [f"above {above:g}"] * (above > -math.inf)
-        bounds += [f"below {below:g}"] * (below < math.inf)
-        remedy = f"give a value {' and '.join(bounds)}" + ", or a percentage" * ("%" in units)
+        bounds = [f"above {above:g}"] if above > -math.inf else []
+        if below < math.inf:
+            bounds.append(f"below {below:g}")
+        remedy = f"give a value {' and '.join(bounds)}"
+        if "%" in units:
+            remedy += ", or a percentage"
         raise Problem(f"{quoted(text)} is out of range", remedy)
     return value
 

@@ -162,7 +162,9 @@ def ngspice_port_checks(
     if ports.is_passive and not model.body.board():
         for kind in ("open", "shorted", "reactive"):
             scales = dict.fromkeys(
-                [1 / (4 * high), 1 / (4 * math.sqrt(low * high))][: 1 + (high > 100 * low)]
+                [1 / (4 * high), 1 / (4 * math.sqrt(low * high))]
+                if high > 100 * low
+                else [1 / (4 * high)]
             )
             yield max(
                 (_transient(program, text, bench, kind, width) for width in scales),

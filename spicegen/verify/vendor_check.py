@@ -62,7 +62,7 @@ class VendorChecks:
         yield max(map(self.step, dict.fromkeys([fast, slow])), key=lambda found: found.error)
 
     def _simulate(self, circuit: str, analyses: Sequence[str], *nodes: str) -> list[Plot]:
-        mode = "ps" * self.vendor.needs_pspice_mode
+        mode = "ps" if self.vendor.needs_pspice_mode else ""
         try:
             return run_ngspice(
                 self.program, self.text + circuit, analyses, nodes, mode, self.content

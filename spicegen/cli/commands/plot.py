@@ -107,7 +107,8 @@ def plot(
             if draws:
                 from spicegen.report.picture import draw
 
-                name = f"{loaded.stem}.{model.name}{'.schematic' * ('schematic' in kinds)}.{style}"
+                ending = f"schematic.{style}" if "schematic" in kinds else style
+                name = f"{loaded.stem}.{model.name}.{ending}"
                 path = output or (folder or Path()) / name
                 files[path] = draw(
                     charts[-1], list(dict.fromkeys(kinds)) or charts[-1].kinds, style

@@ -91,6 +91,6 @@ def _refuse_replacing(sheet: Path, beside: dict[Path, str]) -> None:
         for path, text in beside.items()
         if path.is_file() and path.read_bytes().replace(b"\r\n", b"\n") != text.encode()
     ]
-    for path in [sheet] * sheet.exists() + changed:
+    for path in [sheet, *changed] if sheet.exists() else changed:
         remedy = "add --force to replace it, or choose another name with -o or -d"
         raise Problem("the file exists, and may hold your edits", remedy, Location(str(path)))

@@ -119,7 +119,8 @@ class ImpedanceResidues:
             resistance = np.append(self.at_dc, [0, 0])[:, None]
             least, most = self.ends.dc
             yield -resistance, -least
-            yield from [(resistance, most)] * int(most < math.inf)
+            if most < math.inf:
+                yield resistance, most
 
     def model(self, digits: int = 17) -> ImpedanceModel:
         """As it stands, with numbers of that many digits."""

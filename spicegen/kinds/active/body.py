@@ -33,7 +33,8 @@ def _terminals(cascade: Cascade) -> Terminals:
         for pin, wire in buffered(*ports).wiring.items()
     }
     meaning = f"drive {' and '.join(cascade.inputs)} from a low impedance"
-    meaning += f"; signals swing about {cascade.reference:g} V" * bool(cascade.reference)
+    if cascade.reference:
+        meaning += f"; signals swing about {cascade.reference:g} V"
     return Terminals(wiring, meaning, cascade.reference)
 
 
@@ -84,7 +85,8 @@ class ActiveFilter(Body):
             lines.append(f"It follows H(s) from {hertz(band[0], 4)} to {hertz(band[1], 4)}.")
         if cascade.is_differential:
             lines.append(f"The outputs' common mode is {cascade.reference:g} V.")
-        lines += [self.savings] * bool(self.savings)
+        if self.savings:
+            lines.append(self.savings)
         if cascade.centred:
             return lines + yield_notes(cascade)
         return lines + accuracy_notes(cascade, bool(self.mask()))

@@ -81,7 +81,7 @@ def _one_pole(cascade: Cascade, name: str, pins: Sequence[str], remark: str) -> 
         "resistance": gm and opamp.gain / gm,
         "capacitance": 1 / (math.tau * opamp.gbw),
         "rout": opamp.rout,
-        "rest": cascade.reference * gm / opamp.gain * ("out" in pins),
+        "rest": cascade.reference * gm / opamp.gain if "out" in pins else 0.0,
     }
     texts = {key: f"{value:.12g}" if value else "" for key, value in numbers.items()}
     return Block("opamp", {"name": name, "pins": pins, "remark": remark, **texts})

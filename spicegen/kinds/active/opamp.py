@@ -39,9 +39,11 @@ class OpAmp(NamedTuple):
         return self[:3] == OpAmp()[:3]
 
     def __str__(self) -> str:
-        facts = [f"{hertz(self.gbw)} gain-bandwidth"] * (self.gbw < math.inf)
-        facts += [f"{decibels(self.gain):.4g} dB"] * (self.gain != IDEAL_GAIN)
-        facts += [f"{self.rout:g} ohm out"] * bool(self.rout)
+        facts = [f"{hertz(self.gbw)} gain-bandwidth"] if self.gbw < math.inf else []
+        if self.gain != IDEAL_GAIN:
+            facts.append(f"{decibels(self.gain):.4g} dB")
+        if self.rout:
+            facts.append(f"{self.rout:g} ohm out")
         return ", ".join(facts) or "ideal"
 
 

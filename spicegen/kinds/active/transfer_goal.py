@@ -96,7 +96,7 @@ class _AtDefaults(Body):
 
     def details(self) -> list[str]:
         values = ", ".join(f"{name} = {value:.9g}" for name, value in self.model.parameters.items())
-        fixed = [f"Built for {values}."] * bool(values)
+        fixed = [f"Built for {values}."] if values else []
         return [*self.model.body.details(), *fixed]
 
     def response(self, values: Values, pade: int | None = None) -> Response:

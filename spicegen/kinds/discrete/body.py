@@ -54,7 +54,8 @@ class Clocking(NamedTuple):
         """In rad/s, for roots in z."""
         logs = (cmath.log(root) if abs(root - 1) > _ON_THE_CIRCLE else 0j for root in found if root)
         return tuple(
-            self.clock * complex(x.real * (abs(x.real) > _ON_THE_CIRCLE), x.imag) for x in logs
+            self.clock * complex(x.real if abs(x.real) > _ON_THE_CIRCLE else 0.0, x.imag)
+            for x in logs
         )
 
 
@@ -91,7 +92,7 @@ class Sampled(Body):
         return Sampling(self.clocking.pade or 0)
 
     def details(self) -> list[str]:
-        hold = ", then a zero-order hold" * self.clocking.holds
+        hold = ", then a zero-order hold" if self.clocking.holds else ""
         clock = hertz(self.clocking.clock)
         return [
             f"Clock: {clock}. The response is H(exp(s*T)){hold}; nothing is sampled or aliased."

@@ -70,7 +70,9 @@ class ClockedSection(Drawing):
                 *(s for s in (Signal(source, b), Signal(fed_back, a)) if s.weight != 0),
             ]
             total = (
-                terms[0] if lag and len(terms) == 1 else sheet.add_signals(terms, name * (not lag))
+                terms[0]
+                if lag and len(terms) == 1
+                else sheet.add_signals(terms, "" if lag else name)
             )
             later = [total._replace(node=self._delayed(sheet, total.node, lag - next_lag))]
         return later[0]
@@ -91,7 +93,7 @@ class ClockedSection(Drawing):
 
     def _delayed(self, sheet: Sheet, node: str, periods: int) -> str:
         """An approximant holds for one period at a time. Its plain form is stable in a loop."""
-        times = [periods] * bool(periods) if is_exact(sheet, self.pade) else [1] * periods
+        times = [periods] if periods and is_exact(sheet, self.pade) else [1] * periods
         for count in times:
             delay = Delay(count * self.period, self.pade, is_plain=True, is_clocked=True)
             node = add_delay(sheet, delay, node).node

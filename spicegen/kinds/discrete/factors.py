@@ -67,7 +67,7 @@ def of_coefficients(coefficients: Iterable[Exact]) -> Factored:
     gain = found[lag] if len(found) == lag + 1 or polynomial.is_numeric(found) else ONE
     scale = polynomial.raised(gain, -1)
     factor = tuple(polynomial.times(value, scale) for value in found[lag:])
-    return Factored(gain, lag, ((factor, 1),) * (len(factor) > 1))
+    return Factored(gain, lag, ((factor, 1),) if len(factor) > 1 else ())
 
 
 def _multiplied_out(term: Factored) -> Polynomial:

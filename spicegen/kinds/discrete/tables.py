@@ -30,7 +30,9 @@ def sections_tables(
                 terms = enumerate(zip_longest(*pair, fillvalue=0.0))
                 rows += [(*place, power, b, a) for power, (b, a) in terms if b or a]
     columns = "b0 b1 b2 a0 a1 a2" if are_biquads else "power numerator denominator"
-    title = "Sections in series, in powers of 1/z" + "; the branches add up" * (len(found) > 1)
+    title = "Sections in series, in powers of 1/z"
+    if len(found) > 1:
+        title += "; the branches add up"
     yield Table("sections", title, ("branch", "section", *columns.split()), rows, digits=_DIGITS)
 
 

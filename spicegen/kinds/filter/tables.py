@@ -15,7 +15,9 @@ def prototype_table(design: Filter, orders: Sequence[int]) -> Table:
     rows: list[Sequence[Cell]] = []
     for order in orders:
         prototype = design.with_order(order).prototype
-        values: list[Sequence[Cell]] = [(prototype.alpha, None, None, None)] * bool(prototype.alpha)
+        values: list[Sequence[Cell]] = []
+        if prototype.alpha:
+            values.append((prototype.alpha, None, None, None))
         values += [(None, *pair) for pair in prototype.pairs]
         rows += [(order, section, *row) for section, row in enumerate(values, 1)]
     return Table(PROTOTYPE, "Lowpass prototype, cutoff at 1 rad/s", PROTOTYPE_COLUMNS, rows)

@@ -181,7 +181,7 @@ def _section(
         for side, size in ((top, top_size), (bottom, bottom_size))
     )
     counts = ((len(bottom) - 1, "pole"), (len(top) - 1, "zero"))
-    title = " and ".join(f"{count} {noun}{'s' * (count > 1)}" for count, noun in counts if count)
+    title = " and ".join(f"{n} {noun}s" if n > 1 else f"1 {noun}" for n, noun in counts if n)
     is_regular = len(bottom) > 1 and bool(bottom_values[0] and bottom_values[-1])
     section = Section(float(omega), numerator, denominator, title, is_regular=is_regular)
     return section, top_size / bottom_size

@@ -58,6 +58,6 @@ def coefficients_table(numerator: Sequence[float], denominator: Sequence[float])
         "coefficients",
         "Coefficients of each power of s",
         columns,
-        rows[::-1] * is_finite,
+        rows[::-1] if is_finite else [],
         digits=12,
     )

@@ -222,12 +222,15 @@ class _Windowing:
         In this order the delays carry a smooth signal, and nothing integrates their errors.
         """
         branches = [
-            series(*[Delay(delay, self.pade, is_plain=True)] * (delay != 0), Gain(polynomial[k]))
+            series(Delay(delay, self.pade, is_plain=True), Gain(polynomial[k]))
+            if delay != 0
+            else series(Gain(polynomial[k]))
             for delay, polynomial in taps
             if k < len(polynomial) and polynomial[k] != 0
         ]
         total = branches[0] if len(branches) == 1 else Parallel(tuple(branches))
-        return series(*[section] * (len(section.numerator) > 1), total, Gain(gain))
+        stages = (total, Gain(gain))
+        return series(section, *stages) if len(section.numerator) > 1 else series(*stages)
 
 
 def _powers(taps: Sequence[Tap]) -> list[int]:

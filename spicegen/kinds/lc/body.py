@@ -61,7 +61,8 @@ class LcFilter(Body):
         if request.predistorts:
             loss = circuit.design.flat_loss
             lines.append(f"The values are predistorted for them, at a flat loss of {loss:.2f} dB.")
-            lines += ["R1 gives the mismatch that this needs."] * bool(circuit.network.pad)
+            if circuit.network.pad:
+                lines.append("R1 gives the mismatch that this needs.")
         return lines + ([] if request.is_exact else accuracy_notes(circuit, self.has_margins))
 
     def response(self, values: Values, pade: int | None = None) -> Response:

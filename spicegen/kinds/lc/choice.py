@@ -73,7 +73,8 @@ def _fit_on(grid: Grid, network: Network, exact: Reals, nearest: Reals, goal: Go
     target = decibels_of(network.response(list(exact), 2j * np.pi * grid.frequencies))
     wanted = np.abs(goal.response(grid.frequencies))
     edges = [np.abs(goal.response(np.array(goal.cutoffs))).min(), 0.0]
-    edges += [goal.peak * 10 ** (-goal.ripple / 20)] * bool(goal.ripple)
+    if goal.ripple:
+        edges.append(goal.peak * 10 ** (-goal.ripple / 20))
     fit = LadderFit(network, grid, target, goal.floor)
     fit.beat(nearest, ((grid.weights == 1) & (wanted >= 0.9999 * level) for level in edges))
     return fit

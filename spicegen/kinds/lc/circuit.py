@@ -59,9 +59,9 @@ class Circuit(BuiltToGoal):
             for k in (k for cell in cells for k in cell):
                 for name, value in zip(self.references[k], self.design.values[k]):
                     pins = tuple(ends.get(node, f"b{index}{node}") for node in nodes[name])
-                    loss = self.network.loss * value * (name[0] == "L")
+                    loss = self.network.loss * value if name[0] == "L" else 0.0
                     parts[name] = [Part(name, pins, value, self.design.tolerances[k], loss)]
-            panels.append(Panel(title * (not panels), drawn, parts))
+            panels.append(Panel("" if panels else title, drawn, parts))
             passed += is_series
         return panels
 

@@ -84,9 +84,9 @@ def _joined(links: Iterable[tuple[str, ...]], start: set[str]) -> set[str]:
 
 def _closing_loops(parts: Sequence[Part], source: float) -> set[Part]:
     coils = [part for part in parts if part.reference[0] == "L"]
-    links = [coil.nodes for coil in coils if GROUND not in coil.nodes] + [("in", GROUND)] * (
-        not source
-    )
+    links = [coil.nodes for coil in coils if GROUND not in coil.nodes]
+    if not source:
+        links.append(("in", GROUND))
     found = set()
     for coil in (coil for coil in coils if GROUND in coil.nodes):
         if coil.nodes[0] in _joined(links, {GROUND}):

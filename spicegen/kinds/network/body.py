@@ -68,7 +68,7 @@ class Network(Body):
             f"Reference: {references[0] if len(set(references)) == 1 else ', '.join(references)} "
             "ohm.",
             "The model is "
-            f"{'reciprocal and ' * (fit.is_reciprocal and len(references) > 1)}{kind}.",
+            f"{'reciprocal and ' if fit.is_reciprocal and len(references) > 1 else ''}{kind}.",
             f"Fitted with order {fit.model.rational.order}: each S-parameter is within "
             f"{fit.worst:.3g} of the data, {fit.rms:.3g} RMS.",
             *self._form_notes(),

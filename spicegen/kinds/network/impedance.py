@@ -51,7 +51,7 @@ class Impedance(Body):
         return f"impedance in ohms, {self.wanted.summary().replace('H(s)', 'Z(s)', 1)}"
 
     def details(self) -> list[str]:
-        proviso = ", at the default parameters" * bool(self.defaults)
+        proviso = ", at the default parameters" if self.defaults else ""
         fitted = fit_notes(self.fit) if self.fit else []
         return [*self.wanted.details(), f"It is passive at every frequency{proviso}.", *fitted]
 

@@ -107,7 +107,8 @@ def _unblocked_stage(fit: ImpedanceFit) -> Stage:
             constants.append(dc := numbers.numerator[0])
             numerator = plus(list(numbers.numerator), times([dc], list(numbers.denominator)), -1)
             section = section._replace(numerator=tuple(numerator))
-        sections += [section] * any(section.numerator)
+        if any(section.numerator):
+            sections.append(section)
     total = math.fsum(constants)
     constant = total if abs(total) > 1e-14 * max(map(abs, constants)) else 0.0
     branches: list[Stage] = [*sections, Gain(constant)]

@@ -85,11 +85,12 @@ def _add_states(sheet: Sheet, model: RationalNetwork, incoming: str) -> None:
         inputs = [
             (f"x{port}_{k + 1}", state[index, k] / size) for k in np.flatnonzero(state[index])
         ]
-        inputs += [(f"a{port}", feed[index] * decay / size)] * bool(feed[index])
+        if feed[index]:
+            inputs.append((f"a{port}", feed[index] * decay / size))
         outputs = zip(ports, model.residues[index, :, port - 1] / decay)
         sheet.add(
             "state",
-            title=f"The states of the {incoming} into port {port}" * (index == 0),
+            title=f"The states of the {incoming} into port {port}" if index == 0 else "",
             node=f"x{port}_{index + 1}",
             capacitance=1 / size,
             inputs=[(node, float(gain)) for node, gain in inputs],

@@ -81,7 +81,7 @@ class CircuitBody(Body):
             *self.notes,
         ]
         if self.shows_noise:
-            fixed = " and at the default parameters" * bool(self.defaults)
+            fixed = " and at the default parameters" if self.defaults else ""
             lines.append(
                 f".noise shows the noise of the samples at {circuit.temperature:g} C{fixed}, up to "
                 "half the clock. Leave the simulator's temperature at 27 C."

@@ -67,7 +67,7 @@ def read_circuit(fields: Fields, context: Context) -> Reading:
         # Its H(z) is no formula of the parameters.
         circuit = replace(circuit.at(values), input_phase=circuit.input_phase or 1)
         fixed = ", ".join(f"{name} = {value:.9g}" for name, value in parameters.items())
-        notes, parameters, values = (f"Built for {fixed}.",) * bool(fixed), {}, {}
+        notes, parameters, values = (f"Built for {fixed}.",) if fixed else (), {}, {}
     body = CircuitBody(
         circuit,
         view,

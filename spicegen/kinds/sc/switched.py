@@ -29,7 +29,7 @@ def _capacitor_scale(sheet: Sheet, circuit: Circuit) -> float:
     if needed <= sheet.dialect.most_off_resistance:
         return 1.0
     scale = 10.0 ** math.ceil(math.log10(needed / sheet.dialect.most_off_resistance))
-    parts = "capacitor" + " and conductance" * circuit.settles
+    parts = "capacitor and conductance" if circuit.settles else "capacitor"
     sheet.note(f"Every {parts} is {scale:g} times its value, so that open switches leak little.")
     return scale
 
@@ -107,7 +107,13 @@ def _add_switched(sheet: Sheet, circuit: Circuit, source: str) -> Signal:
         "switched_circuit",
         capacitors=[(c.name, node(c.a), node(c.b), scale * c.value) for c in circuit.capacitors],
         switches=[
-            (s.name + f"_p{k}" * (k != s.phases[0]), node(s.a), node(s.b), k, models[s.resistance])
+            (
+                s.name if k == s.phases[0] else f"{s.name}_p{k}",
+                node(s.a),
+                node(s.b),
+                k,
+                models[s.resistance],
+            )
             for s in circuit.switches
             for k in s.phases
         ],

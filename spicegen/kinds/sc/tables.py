@@ -28,7 +28,7 @@ def circuit_tables(
         lag = float(sum(path.lags))
         pairs = zip_longest(path.numerator, path.denominator, fillvalue=0.0)
         title = "H(z)" if len(found.paths) == 1 else "A term of H(z)"
-        title += f", in powers of 1/z{f', times z^-{lag:g}' * bool(lag)}"
+        title += f", in powers of 1/z, times z^-{lag:g}" if lag else ", in powers of 1/z"
         yield Table(
             "hz",
             title,

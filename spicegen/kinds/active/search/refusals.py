@@ -15,7 +15,8 @@ from spicegen.spec.remedies import Change, Curable, scaled
 def _named(index: int, topology: Topology) -> str:
     factor = topology.factor
     facts = [hertz(factor.omega / math.tau, 3), f"Q = {factor.q:.3g}"][: factor.order]
-    facts += [f"gain {topology.gain:.3g}"] * (abs(topology.gain - 1) > 0.1)
+    if abs(topology.gain - 1) > 0.1:
+        facts.append(f"gain {topology.gain:.3g}")
     return f"stage {index + 1} ({', '.join([topology.name, *facts])})"
 
 
@@ -54,10 +55,10 @@ def out_of_range(index: int, topology: Topology, asked: str, supplies: Supplies)
         f"{engineering(stock.least, unit)} to {engineering(stock.most, unit)}"
         for stock, unit in ((resistors, "ohm"), (capacitors, "F"))
     ]
-    return Problem(
-        f"{_named(index, topology)} needs values out of the ranges {' and '.join(ranges)}",
-        "widen resistor_range or capacitor_range"
-        + ", or use topology: auto" * (asked != "auto")
-        + ", or choose a faster op-amp"
-        * (not isinstance(topology, ByFormulas) and opamp.gbw < math.inf),
-    )
+    remedy = "widen resistor_range or capacitor_range"
+    if asked != "auto":
+        remedy += ", or use topology: auto"
+    if not isinstance(topology, ByFormulas) and opamp.gbw < math.inf:
+        remedy += ", or choose a faster op-amp"
+    message = f"{_named(index, topology)} needs values out of the ranges {' and '.join(ranges)}"
+    return Problem(message, remedy)

@@ -111,7 +111,7 @@ class Solver:
     def _response_errors(self, aim: FixedSection) -> Callable[[Reals], Reals]:
         x, wanted = 2j * np.pi * self.frequencies / aim.omega, aim.at(self.frequencies)
         has_a_null = any(zero.imag for zero in aim.roots.zeros)
-        floor = _NULL * np.abs(wanted).max() * has_a_null
+        floor = _NULL * np.abs(wanted).max() if has_a_null else 0.0
         weights = wanted.conj() / np.abs(wanted) / np.maximum(np.abs(wanted), floor)
         weights /= math.sqrt(len(x))
 

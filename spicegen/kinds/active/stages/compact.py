@@ -36,7 +36,7 @@ class SallenKeyLadder(Topology):
 
     @property
     def name(self) -> str:
-        return "third-order " * (self.factor.order == 3) + super().name
+        return f"third-order {super().name}" if self.factor.order == 3 else super().name
 
     @property
     def sketch(self) -> Sketch:
@@ -110,16 +110,17 @@ class FeedbackLadder(_Inverting):
 
     @property
     def name(self) -> str:
-        prefix = "differential " * self.is_differential + "third-order " * (self.factor.order == 3)
-        return prefix + super().name
+        name = f"third-order {super().name}" if self.factor.order == 3 else super().name
+        return f"differential {name}" if self.is_differential else name
 
     @property
     def demand(self) -> float:
         return 3 * max(self.factor.q, 1) * (1 + self.gain)
 
     def _sketch(self, is_differential: bool) -> Sketch:
+        third_pole = ("R4", "C3") if self.factor.order == 3 else ()
         names = {
-            "lowpass": ("R1", "C1", "R3", "R2", "C2", *("R4", "C3") * (self.factor.order == 3)),
+            "lowpass": ("R1", "C1", "R3", "R2", "C2", *third_pole),
             "highpass": ("C1", "R1", "C2", "C3", "R2"),
             "bandpass": ("R1", "R3", "C2", "C1", "R2"),
         }
@@ -174,7 +175,7 @@ class RcNetworks(_Inverting):
     @property
     def name(self) -> str:
         what = "amplifier between RC networks" if self.factor.order else "inverting gain"
-        return "differential " * self.is_differential + what
+        return f"differential {what}" if self.is_differential else what
 
     def needed_bandwidth(self, sweep: Reals) -> float:
         """In Hz: the op-amp needs gain to spare wherever the stage has some, up to its last
@@ -199,7 +200,8 @@ class RcNetworks(_Inverting):
         for roots, is_open in ((split.feedback, split.integrates), (split.inputs, split.blocks_dc)):
             # A resistor passes DC, each pole has a series RC, and a last zero has a bare capacitor.
             branches = []
-            for letters in ["R"] * (not is_open) + ["RC"] * (roots // 2) + ["C"] * (roots % 2):
+            at_dc = [] if is_open else ["R"]
+            for letters in at_dc + ["RC"] * (roots // 2) + ["C"] * (roots % 2):
                 count += 1
                 names = [f"{letter}{count}" for letter in letters]
                 if "C" in letters and pairs:

@@ -75,12 +75,11 @@ class Equations:
             for name, value in values.items()
             if name[0] != "U"
         }
-        self.inverse_gains = {
-            pins[2]: [1 / opamp.gain]
-            + [omega / math.tau / opamp.gbw / values.get(name, 1)] * (opamp.gbw < math.inf)
-            for name, pins in nodes.items()
-            if name[0] == "U"
-        }
+        self.inverse_gains: dict[str, Polynomial] = {}
+        for name in (name for name in nodes if name[0] == "U"):
+            inverse = self.inverse_gains[nodes[name][2]] = [1 / opamp.gain]
+            if opamp.gbw < math.inf:
+                inverse.append(omega / math.tau / opamp.gbw / values.get(name, 1))
         every = {"in", GROUND}.union(*nodes.values())
         self.unknowns = sorted(every - {"in", GROUND, *self.folds})
         self.currents: dict[str, _Row] = {node: {} for node in every}
@@ -117,8 +116,10 @@ class Equations:
         row = {other: times(drop, value) for other, value in current.items() if self.opamp.rout}
         inverse_gain = self.inverse_gains[node]
         terms = zip(self.drivers[node], ([-1.0], [1.0], inverse_gain, times([-1], inverse_gain)))
-        for other, value in (*terms, *[("noise", [1.0])] * (node == offset)):
+        for other, value in terms:
             row[other] = plus(row.get(other, []), value)
+        if node == offset:
+            row["noise"] = plus(row.get("noise", []), [1.0])
         return row
 
     def _minor(self, columns: tuple[str, ...]) -> Polynomial:

@@ -49,7 +49,8 @@ class GainStage(_NonInverting):
 
     @property
     def sketch(self) -> Sketch:
-        return sketches.buffered(("R1",) * self.divides, ("Rd",) * self.divides, self.has_gain)
+        series, shunt = (("R1",), ("Rd",)) if self.divides else ((), ())
+        return sketches.buffered(series, shunt, self.has_gain)
 
     def start(self, draws: Draws) -> Values:
         return {"ohms": draws.resistor(0.3), **self.start_gain(draws)}
@@ -76,7 +77,7 @@ class FirstOrderLowpass(_NonInverting):
 
     @property
     def sketch(self) -> Sketch:
-        return sketches.buffered(("R1",), ("Rd", "C1")[not self.divides :], self.has_gain)
+        return sketches.buffered(("R1",), ("Rd", "C1") if self.divides else ("C1",), self.has_gain)
 
     def start(self, draws: Draws) -> Values:
         return {"C1": draws.capacitors_in(np.ones(draws.count))[0], **self.start_gain(draws)}
@@ -89,7 +90,7 @@ class FirstOrderLowpass(_NonInverting):
 class FirstOrderHighpass(FirstOrderLowpass):
     @property
     def sketch(self) -> Sketch:
-        return sketches.buffered(("C1", "Rd")[: 1 + self.divides], ("R1",), self.has_gain)
+        return sketches.buffered(("C1", "Rd") if self.divides else ("C1",), ("R1",), self.has_gain)
 
     def finish(self, free: Values, aim: Aim, pick: Pick) -> Values:
         ohms = aim.denominator[1] / (self.omega * free["C1"])

@@ -123,7 +123,9 @@ def sallen_key_ladder(first: str, second: str, order: int, divides: bool, has_ga
 
     The third order has one more section in front, and any may have a divider.
     """
-    lines, x = [f"{first}1 0,0 = 4,0", *[f"{first}d 4,0 = 4,-3.6 ground"] * divides], 4
+    lines, x = [f"{first}1 0,0 = 4,0"], 4
+    if divides:
+        lines.append(f"{first}d 4,0 = 4,-3.6 ground")
     if order == 3:
         x += 3 * divides
         lines += [f"{second}3 4,0 {x},0 = {x},-3.6 ground", f"{first}3 {x},0 = {x + 4},0"]
@@ -163,7 +165,7 @@ def friend(has_tap: bool) -> Sketch:
 @cache
 def feedback_ladder(names: tuple[str, ...], is_differential: bool) -> Sketch:
     """As `multiple_feedback`. Two more names make a section in front, for the third order."""
-    x = 4 * (len(names) > 5)
+    x = 4 if len(names) > 5 else 0
     lines = [f"{names[5]} 0,0 = 4,0", f"{names[6]} 4,0 = 4,-3.6 ground"] if x else []
     lines += [
         f"{names[0]} {x},0 = {x + 4},0",
@@ -205,9 +207,8 @@ def _branches(branches: Sequence[tuple[str, ...]], left: int, width: int, row: i
         y, capacitors, start = round(2.2 * row, 1), [n for n in names if n[0] == "C"], left
         if names[0][0] == "R":
             start = left + 4 if capacitors else right
-            lines.append(
-                f"{names[0]} {left},0 {left},{y} = {start},{y}" + f" {right},0" * (not capacitors)
-            )
+            end = "" if capacitors else f" {right},0"
+            lines.append(f"{names[0]} {left},0 {left},{y} = {start},{y}{end}")
         for level, name in enumerate(capacitors):
             height, foot = round(y + 2.2 * level, 1), y if start > left else 0
             lines.append(f"{name} {start},{foot} {start},{height} = {right},{height} {right},0")

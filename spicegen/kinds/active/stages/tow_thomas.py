@@ -69,7 +69,7 @@ class TowThomas(ByFormulas):
             "R7": draws.resistors.nearest(summer / lossy),
             "R2": draws.resistors.nearest(1 / (rate * self.omega * second)),
         }
-        return values | dict.fromkeys(("Ra", "Rb") * self.inverts_input, draws.resistor())
+        return values | dict.fromkeys(("Ra", "Rb") if self.inverts_input else (), draws.resistor())
 
     def finish(self, free: Values, aim: Aim, pick: Pick) -> Values:
         (_, d1, d2), c1, c2 = aim.denominator, self.omega * free["C1"], self.omega * free["C2"]

@@ -32,7 +32,7 @@ class Analysis:
     @cached_property
     def transfer(self) -> Transfer:
         """From the step of the input to the end of the output's phase."""
-        if not (path := self.system.path((self.lag,) * (self.lag != 1))):
+        if not (path := self.system.path((self.lag,) if self.lag != 1 else ())):
             raise no_signal(self.circuit.output_phase)
         return Transfer(
             (path.delayed() if self.lag == 1 else path,), real(self.circuit.clock), (1.0,)

@@ -95,7 +95,7 @@ class SampledNoise(Noise):
         (gains,) = self._to_the_output(np.array([0.13 * self.clock]))
         for phase, onward in zip(self.phases, self.onward):
             has_ideal = any(part.is_ideal for part in phase.conductors)
-            least = _IDEAL_SWITCHES * ideal_resistance(self.circuit) * has_ideal
+            least = _IDEAL_SWITCHES * ideal_resistance(self.circuit) if has_ideal else 0.0
             volts = np.abs(gains @ onward @ phase.from_noise) / np.abs(gains).max()
             for part, level, amperes in zip(phase.conductors, volts, phase.amperes):
                 if not part.is_ideal and level > amperes * max(

@@ -65,7 +65,8 @@ def least_unit(sized: Callable[[float], Circuit], options: Fields) -> tuple[floa
                 message = (
                     f"even a unit capacitor of {engineering(high, 'F')} leaves {found} of noise"
                 )
-                raise Problem(message, "raise max_noise" + ", or load" * ("load" in options))
+                keys = "max_noise, or load" if "load" in options else "max_noise"
+                raise Problem(message, f"raise {keys}")
             low, high = high, min(to_digits(_STRIDE * high, 3), _MOST_UNIT)
         while low < (middle := to_digits((low + high) / 2, 3)) < high:
             low, high = (middle, high) if volts(middle) > most else (low, middle)

@@ -3,9 +3,10 @@ VENV := .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 SPECS := $(MAKE) -C specs SPICEGEN=../$(BIN)/spicegen
 
+SHEET := front_end_examples.differential_driver
 EXTRAS := $(VENV)/has-plot $(VENV)/has-rf $(VENV)/has-sc
 
-.PHONY: run test sweep lint models gallery benchmark clean
+.PHONY: run test test-slow sweep lint models gallery benchmark clean
 
 run: $(EXTRAS)
 	$(BIN)/spicegen build specs/*.yaml -d build
@@ -15,6 +16,10 @@ run: $(EXTRAS)
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -n auto
+
+# The long statistical runs, and the installs from a wheel.
+test-slow: $(VENV)/has-test
+	$(BIN)/python -m pytest -n auto -m slow
 
 # Random specs and sources, each held against a simulation of its netlist.
 sweep: $(VENV)/has-test
@@ -29,11 +34,11 @@ lint: $(VENV)/has-lint
 models: $(EXTRAS)
 	$(SPECS) -B
 
-# Redraws the manual's pictures, by the commands that the gallery shows. .ci/run installs KiAuto.
+# Redraws the manual's pictures, by the commands that the gallery shows. .ci/run installs KiCad.
 gallery: $(EXTRAS)
 	sed -n 's/^[$$] spicegen //p' docs/gallery.md | xargs -L1 $(BIN)/spicegen
-	$(VENV)/kiauto/bin/eeschema_do export --file_format svg -o kicad_sheet.svg \
-	    build/front_end_examples.differential_driver.kicad_sch docs/gallery
+	$(VENV)/backports/bin/kicad-cli sch export svg -o build build/$(SHEET).kicad_sch
+	cp build/$(SHEET).svg docs/gallery/kicad_sheet.svg
 
 benchmark: $(VENV)/has-benchmark
 	export OPENBLAS_NUM_THREADS=1; \

@@ -1,6 +1,5 @@
 """Sheets as their editors see them. Nothing here comes from the code that writes them."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -17,43 +16,37 @@ def spice_number(text):
     return float(f"{digits}e{_SCALES[scale]}")
 
 
-def eeschema(command, sheet, *options):
-    """Runs KiCad on the sheet. What it makes lies in the folder `kicad` beside that."""
-    places = os.pathsep.join([str(ROOT / ".venv" / "kiauto" / "bin"), os.environ["PATH"]])
-    program = shutil.which("eeschema") and shutil.which("eeschema_do", path=places)
-    if not program:
-        pytest.skip("KiCad or KiAuto is missing; .ci/run installs them")
-    sheet = Path(sheet).resolve()
-    (home := sheet.parent / "home").mkdir(exist_ok=True)
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("XDG_")}
-    finished = subprocess.run(
-        [program, "--time_out_scale", "3", command, *options, sheet, sheet.parent / "kicad"],
-        env=environment | {"HOME": str(home)},
-        capture_output=True,
-        text=True,
-        timeout=400,
+def kicad(action, sheet, *options):
+    """The text that `kicad-cli sch` makes of the sheet."""
+    program = shutil.which("kicad-cli") or shutil.which(
+        "kicad-cli", path=ROOT / ".venv/backports/bin"
     )
+    if not program:
+        pytest.skip("kicad-cli is missing; .ci/run installs it")
+    command = [program, "sch", *action.split(), *options, "-o", "kicad.txt", sheet]
+    finished = subprocess.run(command, capture_output=True, text=True)
     assert finished.returncode == 0, finished.stderr
-    return sheet.parent / "kicad"
+    return Path("kicad.txt").read_text()
 
 
 def kicad_netlist(sheet):
     """By reference: the symbol's fields, and the net at each pin's number."""
-    text = (eeschema("netlist", sheet) / Path(sheet).with_suffix(".net").name).read_text()
+    text = " ".join(kicad("export netlist", sheet).split())
     parts = {}
     for block in text.partition("(libparts")[0].split("(comp ")[1:]:
         fields = dict(re.findall(r'\((ref|value|footprint) "(.*?)"\)', block)[::-1])
         fields |= dict(re.findall(r'\(field \(name "(.*?)"\) "(.*?)"\)', block))
         parts[fields["ref"]] = fields, {}
     for block in text.partition("(nets")[2].split("(net ")[1:]:
-        name = re.sub(r"\W", "_", re.search(r'name "/?(.*?)"', block)[1]).replace("GND", "0")
+        name = re.sub(r"\W", "_", re.search(r'name "/?(.*?)"', block)[1].replace("+", "p"))
+        name = name.replace("GND", "0")
         for reference, pin in re.findall(r'\(ref "(.*?)"\) \(pin "(.*?)"', block):
             parts[reference][1][pin] = name
     return parts
 
 
 def kicad_deck(parts):
-    """What KiCad 6 makes of the Spice fields: each line's fields by its name, and the includes."""
+    """What the Spice fields of KiCad 6 say: each line's fields by its name, and the includes."""
     lines, libraries = {}, set()
     for reference, (fields, nets) in parts.items():
         letter = fields.get("Spice_Primitive", reference[0])

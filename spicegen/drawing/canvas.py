@@ -119,11 +119,10 @@ class Canvas:
     def amplifier(self, shape: str, part: Part, texts: Sequence[str], at: Point) -> None:
         """Its pins are where its sketch has them."""
         x, y = at
-        self._taken += [
-            Box(x, y - 4, x + 4, y + 4),
-            Box(x, y - 2.2, x + 8 - 2 * (shape != "fda"), y + 2.2),
-        ]
-        self._taken.append(Box(x, y - 0.5, x + 8, y + 0.5))
+        # A differential one has its pins' numbers on two leads beside its tip.
+        right, reach = (8, 3.2) if shape == "fda" else (6, 2.2)
+        self._taken.append(Box(x, y - 4, x + 4, y + 4))
+        self._taken += [Box(x, y - reach, x + right, y + reach), Box(x, y - 1, x + 8.5, y + 1)]
         places = sorted(product(range(14), range(-16, 17)), key=_from_the_tip)
         choices = (
             [Label(text, x + right, y + down + LINE * line) for line, text in enumerate(texts)]

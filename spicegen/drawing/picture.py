@@ -118,10 +118,8 @@ class _Pen:
                     self.text((x - 0.42 * side, y), text, "right" if side > 0 else "left")
         if stroke.tie == REFERENCE:
             x, y = points[-1]
-            for tip in (x - 0.3, x + 0.3):
-                self.line((tip, y), (x, y - 0.35))
             self.line((x - 0.3, y), (x + 0.3, y))
-            self.text((x, y - 0.45), REFERENCE.upper(), "center", "top", size=_FONT_POINTS - 1.5)
+            self.text((x, y - 0.15), REFERENCE.upper(), "center", "top", size=_FONT_POINTS - 1.5)
         elif stroke.tie:
             self.drawing.add(elements.Ground().right().at(points[-1]))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from circuits import elements, keys_of
-from editors import eeschema, kicad_deck, kicad_netlist, spice_number, traced
+from editors import kicad, kicad_deck, kicad_netlist, spice_number, traced
 from front_ends import LINKWITZ, RIAA, TOPOLOGIES, TYPE_III, with_active
 from kiutils.schematic import Schematic
 from support import LOWPASS, build, ngspice, run, spec_of
@@ -23,7 +23,7 @@ ONE_SUPPLY = "opamp: {gbw: 50Meg, supplies: [5, 0]}"
 FIFTY = "source: 50, load: 50"
 ELLIPTIC = keys_of("elliptic", "lowpass", 5, [1e3])
 ALLPASS = keys_of("bessel", "allpass", 3, [3e3])
-# Each run of KiCad takes seconds, so these few have every topology and structure between them.
+# These few have every topology and structure between them.
 FOR_KICAD = [
     with_active(keys_of("bessel", "bandpass", 5, [300, 5e3]) + ", gain: 900", ONE_SUPPLY),
     with_active(keys_of("bessel", "bandpass", 3, [300, 3e3]) + ", gain: -90", "topology: mfb"),
@@ -92,7 +92,12 @@ def assert_the_models_response(keys, lines, libraries, directives):
 @pytest.mark.parametrize("keys", FOR_KICAD)
 def test_kicad_finds_the_circuit_and_no_fault(keys, folder):
     sheet = write(keys, "kicad")
-    assert "Errors 0  Warnings 0" in (eeschema("run_erc", sheet) / "a.erc").read_text()
+    assert "Errors 0  Warnings 0" in kicad("erc", sheet, "--severity-all")
+    exported = kicad("export netlist", sheet, "--format", "spice")
+    deck = re.sub(r"(?<= )/(?=\w+\s)", "", exported).splitlines()[1:-1]
+    directives = [line for line in deck if line.startswith(".")]
+    lines = {line.split()[0]: line.split()[1:] for line in deck if line and line not in directives}
+    assert_the_models_response(keys, lines, re.findall(r'include "(.*)"', exported), directives)
     # KiCad's netlist has only what is on the board.
     sheet.write_text(sheet.read_text().replace("(on_board no)", "(on_board yes)"))
     lines, libraries = kicad_deck(kicad_netlist(sheet))
@@ -115,7 +120,7 @@ def test_the_board_has_footprints_tolerances_and_supplies_but_no_bench(folder):
     parts = kicad_netlist(write(with_active(LOWPASS, ONE_SUPPLY), "kicad", *options))
     assert {name[0] for name in parts} == set("RCU")
     assert [parts[name][0]["Tolerance"] for name in ("R1", "C1")] == ["1%", "5%"]
-    assert [parts["U1"][1][pin] for pin in "74"] == ["_5V", "0"]
+    assert [parts["U1"][1][pin] for pin in "74"] == ["p5V", "0"]
     footprints = {fields["footprint"] for fields, _ in parts.values()}
     assert "Capacitor_SMD:C_0603_1608Metric" in footprints and len(footprints) == 3
     for library, name in (footprint.split(":") for footprint in footprints):

@@ -10,6 +10,9 @@ Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 # NumPy's annotations lose track of complex arithmetic, differently in each version.
 Complexes = NDArray[Any]
+# One number for all runs or candidates, or an array with one for each.
+PerRun = float | Complexes
+Phasors = complex | Complexes
 
 
 def decibels_of(values: Complexes) -> Reals:

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import click
 
@@ -18,7 +18,7 @@ from spicegen.model.spec_file import SpecFile
 from spicegen.spec import value_types
 from spicegen.spec.targets import TARGETS
 
-_Command = TypeVar("_Command", bound=Callable[..., Any])
+_Command = TypeVar("_Command", bound=Callable[..., object])
 
 STREAM = Path("-")
 FILE = click.Path(path_type=Path, allow_dash=True, readable=False)

@@ -1,6 +1,6 @@
 """Drawing a board's schematic. Only this file needs schemdraw."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -15,7 +15,7 @@ from spicegen.drawing.geometry import Placed, in_rows, junctions
 from spicegen.model.board import Board, Part
 from spicegen.model.sketch import RAIL_GAP, REFERENCE, Amplifier, Point, Stroke
 
-_SYMBOLS: dict[str, Any] = {
+_SYMBOLS: dict[str, Callable[[], elements.Element2Term]] = {
     "R": elements.Resistor,
     "C": elements.Capacitor,
     "L": elements.Inductor2,

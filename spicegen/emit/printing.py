@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from typing import Any
 
 from spicegen.emit.sheet import Bare, Block, Sheet
 from spicegen.emit.templates import render
@@ -25,12 +24,12 @@ class SheetPrinter:
         values = {key: self._printed(value) for key, value in block.values.items()}
         return render(self.dialect.name, block.template, values)
 
-    def _printed(self, value: Any) -> Any:
+    def _printed(self, value: object) -> object:
         if type(value) is str:
             return value
         if isinstance(value, (float, Expr)):
             return self.printer.value(value)
-        if type(value) in (list, tuple):
+        if type(value) is list or type(value) is tuple:
             return [self._printed(item) for item in value]
         return self.printer.bare(value.value) if isinstance(value, Bare) else value
 

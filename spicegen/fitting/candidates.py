@@ -98,7 +98,7 @@ class Target:
         return best
 
     def needles(self, poles: list[complex]) -> int:
-        return vector_fit.needles(poles, self.s.imag[self.samples.is_stated])
+        return vector_fit.needles(poles, np.asarray(self.s.imag[self.samples.is_stated], float))
 
     def cancellation(self, found: Candidate) -> float:
         """The largest single term in the band, over the largest sample."""
@@ -125,14 +125,9 @@ class Target:
         if not spread.size:
             return offset
         weight, (hint, hint_weight) = self.weight * np.sqrt(emphasis), self.hint
-        problem = LeastSquares(
-            np.vstack([vector_fit.stacked(fractions * weight[:, None]), hint_weight * at_dc])
-            @ spread,
-            np.append(
-                vector_fit.stacked((self.data - offset[-1]) * weight),
-                hint_weight * (hint - offset[-1]),
-            ),
-        )
+        rows = np.vstack([vector_fit.stacked(fractions * weight[:, None]), hint_weight * at_dc])
+        in_band = vector_fit.stacked((self.data - offset[-1]) * weight)
+        problem = LeastSquares(rows @ spread, np.append(in_band, hint_weight * (hint - offset[-1])))
         if is_bounded:
             guarded = self._guarded(poles)
             for _ in range(_CUTTING_ROUNDS):

@@ -30,7 +30,8 @@ def minimum_phase(log_omega: Reals, log_magnitude: Reals) -> Reals:
     grid, step = np.linspace(log_omega[0] - _MARGIN, log_omega[-1] + _MARGIN, _GRID, retstep=True)
     low, high = end_slopes(log_omega, log_magnitude)
     curve = np.interp(grid, log_omega, log_magnitude)
-    curve += low * np.maximum(log_omega[0] - grid, 0) + high * np.maximum(grid - log_omega[-1], 0)
+    below, above = np.maximum(log_omega[0] - grid, 0), np.maximum(grid - log_omega[-1], 0)
+    curve += low * below + high * above
     distance = np.abs(np.fft.fftfreq(2 * _GRID, 1 / (2 * _GRID))) * step
     kernel = -np.log(np.tanh(np.maximum(distance, step / (2 * np.pi)) / 2))
     spectrum = np.fft.rfft(np.diff(curve), 2 * _GRID) * np.fft.rfft(kernel)

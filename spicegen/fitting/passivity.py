@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import Complexes, Reals
 from spicegen.fitting.vector_fit import state_space
 
 
 class StateSpace(NamedTuple):
     """S(s) = d + c·(s - a)⁻¹·b."""
 
-    a: Any
-    b: Any
-    c: Any
-    d: Any
+    a: Complexes
+    b: Complexes
+    c: Complexes
+    d: Complexes
 
 
 def state_space_of(poles: Sequence[complex], residues: Reals) -> StateSpace:
@@ -66,8 +66,8 @@ def watched_frequencies(poles: Sequence[complex], band: tuple[float, float]) -> 
     sizes = [*band, *map(abs, poles)]
     low, high = min(sizes) / 300, max(sizes) * 300
     across = np.tan(np.linspace(-1.4, 1.4, 15))
-    parts: list[Any] = [
-        [0.0, 1e6 * high],
+    parts: list[Reals] = [
+        np.array([0.0, 1e6 * high]),
         np.geomspace(low, high, round(12 * math.log10(high / low))),
         np.linspace(*band, 100),
     ]

@@ -3,11 +3,10 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.arrays import Complexes, Flags, Reals
 from spicegen.base.errors import Problem
 from spicegen.expr.dc_limit import dc_limit
 from spicegen.expr.evaluate import function_of_s
@@ -38,7 +37,7 @@ class Samples:
     data: Complexes
     phase: Reals
     slack: Reals
-    is_stated: Any
+    is_stated: Flags
     dc: float | None
     # The level of the rows that are nothing but noise.
     noise_floor: float = 0.0
@@ -61,10 +60,10 @@ class Samples:
         return max(FLOOR * peak, min(_CLEAR_OF_NOISE * self.noise_floor, peak))
 
     @property
-    def has_phase(self) -> Any:
+    def has_phase(self) -> Flags:
         """Which samples have a phase that tells of the response, and not of noise or rounding."""
         sizes = np.abs(self.data)
-        usable = (self.frequency > 0) & (sizes > 1e-15 * sizes.max())
+        usable: Flags = (self.frequency > 0) & (sizes > 1e-15 * sizes.max())
         if self.noise_floor:
             # Beyond a stretch of noise, the phase has lost count of its turns.
             stretch = np.cumsum(sizes < 3 * self.noise_floor)
@@ -112,7 +111,8 @@ def expression_samples(expression: Value, band: tuple[float, float]) -> Samples:
     for _ in range(8):
         data = np.array([function(1j * math.tau * float(f)) for f in frequency], dtype=complex)
         # Look closer wherever the response moves fast, so that no resonance slips through.
-        coarse = np.abs(np.diff(data)) > 0.2 * (np.abs(data[1:]) + FLOOR * np.abs(data).max())
+        sizes = np.abs(data[1:]) + FLOOR * np.abs(data).max()
+        coarse = np.abs(np.diff(data)) > 0.2 * sizes
         if not coarse.any() or len(frequency) > 10_000:
             break
         sampled = frequency

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from spicegen.base.errors import Problem
 from spicegen.model.protocol import Body, Model
@@ -24,7 +24,7 @@ class Reading(NamedTuple):
 
     body: Body
     parameters: Mapping[str, float] = {}
-    defaults: Mapping[str, Any] = {}
+    defaults: Mapping[str, object] = {}
     # Of a body that is built to a design, and may miss its mask.
     cures: Cures | None = None
 

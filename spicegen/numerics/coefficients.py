@@ -22,7 +22,7 @@ def times(left: Polynomial, right: Polynomial) -> Polynomial:
     return product
 
 
-def _is_zero(value: Any) -> bool:
+def _is_zero(value: object) -> bool:
     return isinstance(value, (int, float)) and value == 0
 
 

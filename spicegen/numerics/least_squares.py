@@ -3,11 +3,9 @@
 Lawson and Hanson, "Solving Least Squares Problems" (1974), chapter 23.
 """
 
-from typing import Any
-
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import Indices, Reals
 
 # Makes the solution unique where columns depend on each other.
 _RIDGE = 1e-12
@@ -47,7 +45,7 @@ class LeastSquares:
         move = _each_column(self._inverse, (self._forces @ self._normals).reshape(1, width, -1))
         self.solution = self._free - move.reshape(self._free.shape)
 
-    def _worth_keeping(self) -> Any:
+    def _worth_keeping(self) -> Indices:
         """The indices of those that bind, and of the latest others."""
         recent = np.arange(len(self._forces)) >= len(self._forces) - 400
         return np.flatnonzero((self._forces > 0) | recent)
@@ -60,11 +58,10 @@ def _solved(matrix: Reals, target: Reals, ridge: float) -> tuple[Reals, Reals]:
     lengths[lengths == 0] = 1
     whole = np.column_stack([matrix / lengths, target])
     whole = np.vstack([whole, ridge * np.eye(width, whole.shape[1])])
-    factor: Any = np.linalg.qr(whole, mode="r")
-    return (
-        np.linalg.inv(factor[:width, :width]) / lengths[:, None],
-        np.linalg.solve(factor[:width, :width], factor[:width, width:]) / lengths[:, None],
-    )
+    factor = np.asarray(np.linalg.qr(whole, mode="r"))
+    triangle, projected = factor[:width, :width], factor[:width, width:]
+    unscale = lengths[:, None]
+    return np.linalg.inv(triangle) / unscale, np.linalg.solve(triangle, projected) / unscale
 
 
 def _each_column(factor: Reals, matrices: Reals) -> Reals:

@@ -1,13 +1,11 @@
 """Picking and nudging values in a way that every machine repeats."""
 
-from typing import Any
-
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import Indices, Reals
 
 
-def lowest(scores: Reals, count: int) -> Any:
+def lowest(scores: Reals, count: int) -> Indices:
     """Their indices. Rounding makes ties, and so the order, the same on every machine."""
     keys = np.round(np.log1p(np.maximum(scores.ravel(), 0)), 8)
     bound = np.partition(keys, count)[count] if len(keys) > count else np.inf
@@ -17,7 +15,7 @@ def lowest(scores: Reals, count: int) -> Any:
 
 def least_change(slopes: Reals, error: Reals, stiffness: float) -> Reals:
     """The amounts of the rows of `slopes` that cancel the error, as far as the stiffness lets."""
-    weights: Any = np.ones(len(error))
+    weights: Reals = np.ones(len(error))
     for _ in range(6):
         gram = (slopes * weights) @ slopes.T / len(error) + stiffness**2 * np.eye(len(slopes))
         amounts = -np.linalg.solve(gram, (slopes * weights) @ error / len(error))

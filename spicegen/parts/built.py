@@ -67,9 +67,8 @@ class BuiltToGoal(Board):
         )
         level = np.abs(self.at(sweep))
         inner = level[1:-1]
-        index = np.flatnonzero(
-            (inner >= level[:-2]) & (inner >= level[2:]) & (inner > 0.9 * level.max())
-        )
+        is_summit = (inner >= level[:-2]) & (inner >= level[2:])
+        index = np.flatnonzero(is_summit & (inner > 0.9 * level.max()))
         fine = np.geomspace(sweep[index], sweep[index + 2], 201).ravel()
         return float(np.abs(self.at(fine)).max(initial=level.max()))
 

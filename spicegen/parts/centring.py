@@ -211,10 +211,9 @@ class Centring:
         shares = counts / _SLOPES * weights.sum() / (np.logaddexp(0, sizes).sum() + enough * _RUNS)
         of_gain = slopes[-1] / self.gain_leeway
         off_gain = (misses.gain - self.gain) / self.gain_leeway
-        return Curvature(
-            shares @ rises + off_gain * of_gain + _ANCHOR * shifts,
-            (rises.T * shares) @ rises + np.outer(of_gain, of_gain) + _ANCHOR * np.eye(len(shifts)),
-        )
+        gradient = shares @ rises + off_gain * of_gain + _ANCHOR * shifts
+        hessian = (rises.T * shares) @ rises + np.outer(of_gain, of_gain)
+        return Curvature(gradient, hessian + _ANCHOR * np.eye(len(shifts)))
 
     def centred(self, shifts: Reals, tolerances: Reals, enough: float, is_free: Flags) -> Reals:
         """With the free elements moved until more steps gain little."""

@@ -162,7 +162,7 @@ class Goal:
         return np.array(sorted({to_digits(float(f), 10) for f in (*swept, *np.concatenate(near))}))
 
 
-def goal_of(body: Body, fields: Fields, defaults: Mapping[str, Any], **judging: Any) -> Goal:
+def goal_of(body: Body, fields: Fields, defaults: Mapping[str, object], **judging: Any) -> Goal:
     """With the scale that `gain` and `gain_at` come to."""
     keys = {**defaults, **{key: fields[key] for key in ("gain", "gain_at") if key in fields}}
     with located(fields.where("gain_at")):

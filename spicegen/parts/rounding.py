@@ -6,11 +6,11 @@ beam.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import Flags, Reals
 from spicegen.numerics.optimum import lowest
 from spicegen.parts.built import Element
 
@@ -30,7 +30,7 @@ class Rounded(NamedTuple):
 
 
 def rounded(
-    elements: Sequence[Element], values: Reals, hessian: Reals, chosen: list[int], is_free: Any
+    elements: Sequence[Element], values: Reals, hessian: Reals, chosen: list[int], is_free: Flags
 ) -> list[Rounded]:
     """The best ways to round the `chosen` elements.
 

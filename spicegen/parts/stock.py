@@ -3,11 +3,11 @@
 import math
 import re
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import Flags, Indices, Reals
 from spicegen.base.errors import Problem, quoted
 from spicegen.base.units import percent, to_digits
 from spicegen.spec.fields import Key
@@ -38,7 +38,7 @@ class Stock(NamedTuple):
         """The ratio of neighbours, as a natural logarithm."""
         return math.log(10) / len(SERIES[self.series]) if self.series in SERIES else 0.0
 
-    def nearest(self, values: Reals, steps: Any = 0) -> Reals:
+    def nearest(self, values: Reals, steps: int | Indices = 0) -> Reals:
         """By ratio, and then so many steps further up. NaN stays NaN."""
         if self.series == EXACT:
             return values
@@ -46,7 +46,7 @@ class Stock(NamedTuple):
         index = np.clip(np.searchsorted(borders, values) + steps, 0, len(table) - 1)
         return np.where(values > 0, table[index], np.nan)
 
-    def holds(self, values: Reals) -> Any:
+    def holds(self, values: Reals) -> Flags:
         """Whether each is in the range."""
         return (values >= self.least * (1 - 1e-9)) & (values <= self.most * (1 + 1e-9))
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spicegen.base import progress
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import Flags, Reals
 from spicegen.base.errors import Problem
 from spicegen.base.units import percent, to_digits
 from spicegen.figures.judge import failing
@@ -97,7 +97,7 @@ class _Search:
     def _show(self, step: str) -> None:
         progress.show(f"yield: {step}, with {len(self.elements)} parts")
 
-    def _centred(self, shifts: Reals, tolerances: Reals, is_free: Any = None) -> Reals:
+    def _centred(self, shifts: Reals, tolerances: Reals, is_free: Flags | None = None) -> Reals:
         self._show("centring")
         is_free = np.ones(len(shifts), dtype=bool) if is_free is None else is_free
         return self.centring.centred(shifts, tolerances, self.enough, is_free)

@@ -1,5 +1,7 @@
 """What the panels of a picture share."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import AutoLocator, EngFormatter, LogLocator, NullFormatter
@@ -17,6 +19,10 @@ def label_log_axis(axis: Axis, low: float, high: float) -> None:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(EngFormatter())
     axis.set_minor_formatter(NullFormatter())
+
+
+# Keyword arguments of matplotlib's.
+Style = dict[str, Any]
 
 
 def frequency_axis(axes: Axes, frequencies: Reals, is_linear: bool) -> None:

@@ -1,7 +1,6 @@
 """The panels of a two-pin part, as its data sheet would have them."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +9,7 @@ from matplotlib.ticker import EngFormatter, NullFormatter
 from spicegen.base.arrays import Reals
 from spicegen.base.units import hertz
 from spicegen.fitting.impedance.readings import readings, self_resonances
-from spicegen.report.axes import frequency_axis
+from spicegen.report.axes import Style, frequency_axis
 from spicegen.report.curves import Chart
 from spicegen.verify.simulation import on_axis
 
@@ -19,11 +18,11 @@ _MOST_MARKED_RESONANCES = 3
 _IN_VIEW_PERCENT = (3, 97)
 
 
-def _series(chart: Chart) -> Iterator[tuple[dict[str, Reals], str, dict[str, Any]]]:
+def _series(chart: Chart) -> Iterator[tuple[dict[str, Reals], str, Style]]:
     """Each curve's readings, label and style. A file's rows are dots."""
     for curve in chart.curves:
         places, label = chart.frequencies, curve.label
-        style: dict[str, Any] = {"linewidth": 1.2, "linestyle": "--", "color": "black"}
+        style: Style = {"linewidth": 1.2, "linestyle": "--", "color": "black"}
         if not curve.is_simulated:
             style = {"linewidth": 2.2}
         if not curve.is_simulated and chart.features.rows:
@@ -42,7 +41,7 @@ def _draw(axes: Axes, chart: Chart, columns: dict[str, str]) -> Reals:
                 # Every model's curve is black, so one entry in the legend serves for all.
                 once = label if index == 0 else ""
                 text = once if "color" in style else f"{name}, {label}"
-                own: dict[str, Any] = {"color": f"C{index}", "label": text, **style}
+                own: Style = {"color": f"C{index}", "label": text, **style}
                 axes.plot(found["frequency_hz"], values, **own)
                 drawn.append(values[np.isfinite(values)])
     frequency_axis(axes, chart.frequencies, chart.is_linear)

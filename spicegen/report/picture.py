@@ -18,7 +18,7 @@ from spicegen.base.errors import Problem
 from spicegen.base.units import engineering, hertz
 from spicegen.figures.magnitude import SLACK_DB
 from spicegen.report import impedance_panels, port_panels
-from spicegen.report.axes import frequency_axis, label_log_axis
+from spicegen.report.axes import Style, frequency_axis, label_log_axis
 from spicegen.report.curves import Chart, Curve
 from spicegen.report.noise import density_of, total_of
 
@@ -26,9 +26,9 @@ _DEPTH_DB, _BARS = 120, 50
 # A zero further out than this, over the largest pole, would shrink the poles to a dot.
 _FARTHEST_ZERO = 5
 _DASHES = ("--", ":", "-.", (0, (5, 4)), (0, (1, 3)))
-_LIMIT_STYLE: dict[str, Any] = {"color": "tab:red", "alpha": 0.15, "linewidth": 0}
+_LIMIT_STYLE: Style = {"color": "tab:red", "alpha": 0.15, "linewidth": 0}
 # Without these, two runs would give different bytes.
-_NO_DATE: dict[str, dict[str, Any]] = {
+_NO_DATE: dict[str, dict[str, None]] = {
     "svg": {"Date": None},
     "pdf": {"CreationDate": None},
     "png": {},
@@ -92,7 +92,7 @@ def _panels(chart: Chart, kinds: Sequence[str], title: str) -> Figure:
     return figure
 
 
-def _style(chart: Chart, curve: Curve) -> dict[str, Any]:
+def _style(chart: Chart, curve: Curve) -> Style:
     same = [other for other in chart.curves if other.is_simulated == curve.is_simulated]
     index = next(k for k, other in enumerate(same) if other is curve)
     if curve.is_simulated:

@@ -1,7 +1,5 @@
 """The panels of a model that has S-parameters."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
@@ -49,9 +47,9 @@ def entries(figure: FigureBase, chart: Chart) -> None:
     data, count = chart.ports.data, chart.ports.data.ports
     model = decibels_of(chart.ports.scattering(chart.frequencies))
     errors = decibels_of(chart.ports.scattering(data.frequency) - data.s)
-    panels: Any = figure.subplots(count, count, sharex=True, squeeze=False)
+    panels: list[list[Axes]] = figure.subplots(count, count, sharex=True, squeeze=False).tolist()
     for row, column in np.ndindex(count, count):
-        axes, levels = panels[row, column], decibels_of(data.s[:, row, column])
+        axes, levels = panels[row][column], decibels_of(data.s[:, row, column])
         axes.plot(data.frequency, levels, ".", color="0.6", markersize=3, label="data")
         axes.plot(chart.frequencies, model[:, row, column], linewidth=1.2, label="model")
         axes.plot(
@@ -66,4 +64,4 @@ def entries(figure: FigureBase, chart: Chart) -> None:
         axes.tick_params(labelsize="x-small")
         frequency_axis(axes, chart.frequencies, chart.is_linear)
         axes.set_xlabel("Frequency (Hz)" if row == count - 1 else "", fontsize="small")
-    panels[0, 0].legend(fontsize="x-small")
+    panels[0][0].legend(fontsize="x-small")

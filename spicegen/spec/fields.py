@@ -112,11 +112,11 @@ def object_schema(keys: Keys) -> Schema:
 
 
 def record(
-    keys: Keys, what: str, build: Callable[[Fields], Any], *, may_be_empty: bool = False
+    keys: Keys, what: str, build: Callable[[Fields], object], *, may_be_empty: bool = False
 ) -> ValueType:
     """The type of a nested mapping. If it `may_be_empty`, no value or `true` takes its defaults."""
 
-    def read(node: Node) -> Any:
+    def read(node: Node) -> object:
         if may_be_empty and node.value in (*_NULLS, "true", "True", "yes"):
             node = Node({}, node.source, node.line, node.column)
         return build(Fields(node, keys, node, what))

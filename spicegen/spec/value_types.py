@@ -63,10 +63,10 @@ def entries_of(node: Node, example: str) -> dict[str, tuple[Node, Node]]:
     return node.value
 
 
-def scalar(convert: Callable[[str], Any], schema: Schema = SCALAR) -> ValueType:
+def scalar(convert: Callable[[str], object], schema: Schema = SCALAR) -> ValueType:
     """The type of a single value, which `convert` reads from its text."""
 
-    def read(node: Node) -> Any:
+    def read(node: Node) -> object:
         try:
             return convert(text_of(node))
         except Problem as problem:
@@ -119,7 +119,7 @@ def integer(lowest: int, highest: int) -> ValueType:
 def list_of(value_type: ValueType, most: int, least: int = 1, *, spaced: bool = False) -> ValueType:
     """A tuple of `least` to `most` values. If `spaced`, spaces between [ ] split them too."""
 
-    def read(node: Node) -> tuple[Any, ...]:
+    def read(node: Node) -> tuple[object, ...]:
         items = items_of(node)
         if spaced and isinstance(node.value, list):
             items = spaced_items(node, items)

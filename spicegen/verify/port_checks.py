@@ -185,9 +185,8 @@ def _transient(program: str, text: str, bench: PortBench, kind: str, width: floa
             )
         )
     shape = np.linspace(0, 2, 17)
-    pulse = np.column_stack(
-        [width * shape, np.sin(np.pi * shape / 2) ** 2 / bench.references[0]]
-    ).ravel()
+    amperes = np.sin(np.pi * shape / 2) ** 2 / bench.references[0]
+    pulse = np.column_stack([width * shape, amperes]).ravel()
     values = {"name": bench.name, "pins": bench.pins, "returns": bench.returns, "ports": ends}
     deck = render("verify", "ends", values | {"pulse": [f"{v:.6g}" for v in pulse]})
     currents, step = [f"i{k + 1}" for k in range(len(ends))], width / 8

@@ -8,7 +8,7 @@ poles, and the order rises until the fit is close enough or more poles no longer
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -158,7 +158,7 @@ def _best_attempt(
     return next(found for found in attempts if badness(found) <= least + _CLEARLY_BETTER)
 
 
-def _rms(values: Any) -> float:
+def _rms(values: Complexes) -> float:
     return math.sqrt(np.square(values).mean())
 
 
@@ -274,7 +274,7 @@ class _Search:
         real = np.diagonal(real, 0, 1, 2)
         errors = Errors(float(whole.max()), _rms(whole), float(real.max()), float(np.median(real)))
         counted = misses.real / self.spreads.real, misses.imag / self.spreads.imaginary
-        return _Candidate(residues, model, errors, _rms(counted))
+        return _Candidate(residues, model, errors, _rms(np.array(counted)))
 
     def _is_close(self, found: _Candidate, leeway: float = 1.0) -> bool:
         errors, aim = found.errors, leeway * self.aim

@@ -6,11 +6,11 @@ a small error in it hides a large one in Z.
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.arrays import Complexes, Flags, Reals
 from spicegen.base.errors import Problem
 from spicegen.fitting.causes import long_delay
 from spicegen.fitting.closeness import AIM, check_closeness, noise_caveat, rounded_up
@@ -172,15 +172,15 @@ def _z_matrix(data: Scattering) -> ImpedanceRows | None:
     return rows if is_clear else None
 
 
-def _is_far(z: Complexes | Reals, ohms: float | Reals) -> Any:
+def _is_far(z: Complexes | Reals, ohms: float | Reals) -> Flags:
     return (np.abs(z) > _FAR * ohms) | (np.abs(z) < ohms / _FAR)
 
 
-def _is_mostly(is_far: Any) -> bool:
+def _is_mostly(is_far: Flags) -> bool:
     return len(is_far) > 1 and bool(is_far.mean() > _SHARE_OF_FAR_ROWS)
 
 
-def _is_widely(is_far: Any, frequency: Reals) -> bool:
+def _is_widely(is_far: Flags, frequency: Reals) -> bool:
     """The same by decades, since a few rows may cover most of them."""
     if len(frequency) < 2:
         return False

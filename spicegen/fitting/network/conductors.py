@@ -1,10 +1,8 @@
 """Which of a network's ports are open at DC, as its lowest rows show."""
 
-from typing import Any
-
 import numpy as np
 
-from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.arrays import Complexes, Flags, Reals
 from spicegen.fitting.impedance.ends import is_capacitor
 from spicegen.fitting.impedance.model import Conductor, membership
 from spicegen.fitting.scattering import Scattering
@@ -51,7 +49,7 @@ def _is_open(frequency: Reals, s: Complexes, roots: Reals, group: Conductor) -> 
     )
 
 
-def _connected(is_joined: Any) -> tuple[Conductor, ...]:
+def _connected(is_joined: Flags) -> tuple[Conductor, ...]:
     reach = is_joined | is_joined.T | np.eye(len(is_joined), dtype=bool)
     reach = np.linalg.matrix_power(reach, len(reach))
     return tuple(dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in reach))

@@ -129,12 +129,8 @@ class _Search:
     def _pole_search(self) -> PoleSearch:
         """On some of the rows, and on the few mixes of entries that hold nearly all of them."""
         rows = len(self.target)
-        kept = np.unique(
-            np.append(
-                np.linspace(0, rows - 1, min(rows, _SEARCH_ROWS)).round().astype(int),
-                np.arange(rows, len(self.s)),
-            )
-        )
+        thinned = np.linspace(0, rows - 1, min(rows, _SEARCH_ROWS)).round().astype(int)
+        kept = np.union1d(thinned, np.arange(rows, len(self.s)))
         columns = self.samples[kept].reshape(len(kept), -1)
         _, sizes, mixes = np.linalg.svd(stacked(columns), full_matrices=False)
         count = min(int((sizes > 1e-6 * sizes[0]).sum()), _SEARCH_COLUMNS + self.data.ports)

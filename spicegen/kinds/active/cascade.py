@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.arrays import Complexes, PerRun, Reals
 from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.opamp import Signals
 from spicegen.kinds.active.panels import Layout, twins_of
@@ -77,7 +77,7 @@ class Cascade(BuiltToGoal):
         ]
         return Cascade(self.goal, self.design._replace(stages=stages), self.supplies, self.signals)
 
-    def _solved(self, stage: Stage, values: Mapping[str, Any]) -> _Solved:
+    def _solved(self, stage: Stage, values: Mapping[str, PerRun]) -> _Solved:
         open_, loaded = stage.topology.equations(values, self.opamp), None
         if self.opamp.rout:
             other = stage.topology.equations(values, self.opamp, 1.0)
@@ -103,7 +103,7 @@ class Cascade(BuiltToGoal):
     def wanted(self, frequencies: Complexes) -> Complexes:
         return self.goal.response(frequencies) * (self.sign * math.copysign(1, self.goal.scale))
 
-    def _varied_values(self, factors: Reals) -> list[dict[str, Any]]:
+    def _varied_values(self, factors: Reals) -> list[dict[str, PerRun]]:
         """For each stage, by the names of its strokes. An op-amp's is a factor on its bandwidth."""
         columns = dict(zip(self.varied, factors.T))
         return [
@@ -115,13 +115,15 @@ class Cascade(BuiltToGoal):
             for panel in self.panels
         ]
 
-    def _both_rails(self, index: int, values: Mapping[str, Any], second_input: float) -> Equations:
+    def _both_rails(
+        self, index: int, values: Mapping[str, PerRun], second_input: float
+    ) -> Equations:
         """Of a whole differential stage, with 1 V at its first input."""
         topology, opamp = self.stages[index].topology, self.opamp._replace(rout=0.0)
         return Equations(topology.drawn.nodes(), values, opamp, topology.omega, 0.0, second_input)
 
     def _on_both_rails(
-        self, index: int, values: Mapping[str, Any], second_input: float, f: Reals
+        self, index: int, values: Mapping[str, PerRun], second_input: float, f: Reals
     ) -> Complexes:
         """A differential stage's response at the first rail's output, with mismatched parts."""
         equations = self._both_rails(index, values, second_input)
@@ -201,7 +203,7 @@ class Cascade(BuiltToGoal):
         """The largest amplitude that 1 V at the input draws from the reference, in amperes."""
         if self.is_differential:
             return 0.0 if self.signals.has_differential_input else self._idle_current()
-        total: Any = np.zeros(1)
+        total: Complexes = np.zeros(1)
         for index, (stage, panel) in enumerate(zip(self.stages, self.panels)):
             tied = [s.name for s in panel.sketch.strokes if s.name and s.tie == REFERENCE]
             voltages = self._node_voltages(index, (self.equations[index].nodes[n][0] for n in tied))
@@ -214,7 +216,7 @@ class Cascade(BuiltToGoal):
         twins = {twin: values[name] for name in values for twin in twins_of(name, self.panels[0])}
         equations = self._both_rails(0, twins, 0.0)
         x = 1j * math.tau * self.goal.sweep[self.goal.sweep <= self.top] / first.topology.omega
-        total: Any = 0.0
+        total: Complexes = np.zeros(1)
         for name in twins:
             ends = equations.nodes[name]
             others = [node for node in ends if node not in ("inn", GROUND)]
@@ -223,6 +225,6 @@ class Cascade(BuiltToGoal):
                 total = total + volts * value_at(equations.admittances[name], x)
         return float(np.abs(total / value_at(equations.denominator, x)).max())
 
-    def gain_after(self, index: int, s: Complexes) -> Any:
+    def gain_after(self, index: int, s: Complexes) -> Complexes:
         """From that stage's output to the circuit's."""
-        return self._response(self._nominal[index + 1 :], s)
+        return np.asarray(self._response(self._nominal[index + 1 :], s))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Complexes
+from spicegen.base.arrays import Complexes, PerRun, Phasors
 from spicegen.numerics.coefficients import Polynomial, plus, times
 from spicegen.numerics.roots import roots
 
@@ -35,12 +35,12 @@ class Network(NamedTuple):
     source: float
     load: float
     loss: float = 0.0
-    pad: Any = 0.0
+    pad: PerRun = 0.0
 
-    def _immittances(self, values: Sequence[Any], s: Any) -> Iterator[tuple[bool, Any]]:
+    def _immittances(self, values: Sequence[PerRun], s: Phasors) -> Iterator[tuple[bool, Phasors]]:
         """A series branch's impedance, or a shunt branch's admittance."""
         for is_series, cells in self.branches:
-            total = 0.0
+            total: Phasors = 0.0
             for cell in cells:
                 natural = [values[k] * (s + self.loss * (self.letters[k] == "L")) for k in cell]
                 is_direct = [(self.letters[k] == "L") == is_series for k in cell]
@@ -53,8 +53,8 @@ class Network(NamedTuple):
             yield is_series, total
 
     def _at_the_input(
-        self, values: Sequence[Any], s: Any, voltage: Any, current: Any
-    ) -> tuple[Any, Any]:
+        self, values: Sequence[PerRun], s: Phasors, voltage: Phasors, current: Phasors
+    ) -> tuple[Phasors, Phasors]:
         for is_series, immittance in reversed(list(self._immittances(values, s))):
             if is_series:
                 voltage = voltage + immittance * current
@@ -62,7 +62,7 @@ class Network(NamedTuple):
                 current = current + immittance * voltage
         return voltage, current
 
-    def response(self, values: Sequence[Any], s: Any) -> Any:
+    def response(self, values: Sequence[PerRun], s: Any) -> Any:
         """The load's voltage over the source's. Values and s may be arrays that broadcast."""
         voltage, current = self._at_the_input(values, s, 1.0, 1 / self.load)
         return 1 / (voltage + (self.source + self.pad) * current)
@@ -106,7 +106,7 @@ class Network(NamedTuple):
                     if is_series
                     else (voltage, plus(current, added))
                 )
-        poles = roots(plus(voltage, times([_exact(self.source + self.pad)], current)))
+        poles = roots(plus(voltage, times([_exact(self.source + float(self.pad))], current)))
         # Each coil that is a divisor leaves this root on both sides.
         for pole in [pole for pole in poles if abs(pole + self.loss) <= 1e-9 * self.loss]:
             if -self.loss in zeros:

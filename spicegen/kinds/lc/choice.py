@@ -7,12 +7,11 @@ It moves one or two parts at a time by a step of their series, and parts without
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 from spicegen.base import progress
-from spicegen.base.arrays import Reals, decibels_of
+from spicegen.base.arrays import Flags, Indices, Reals, decibels_of
 from spicegen.kinds.lc.branches import Network
 from spicegen.kinds.lc.fit import RULED_OUT_DB, STIFFNESS, LadderFit
 from spicegen.numerics.optimum import lowest
@@ -81,7 +80,9 @@ def _fit_on(grid: Grid, network: Network, exact: Reals, nearest: Reals, goal: Go
 
 
 class _Search:
-    def __init__(self, fit: LadderFit, exact: Reals, stocks: Sequence[Stock], is_free: Any) -> None:
+    def __init__(
+        self, fit: LadderFit, exact: Reals, stocks: Sequence[Stock], is_free: Flags
+    ) -> None:
         self.fit, self.exact, self.stocks, self.is_free = fit, exact, stocks, is_free
         self.bought = np.flatnonzero(~is_free).tolist()
         self.moves = _moves(len(self.bought))
@@ -114,8 +115,8 @@ class _Search:
         slopes = self.fit.slopes(self.exact, np.ones(len(self.exact), dtype=bool))
         free = slopes[self.is_free]
         gram = free @ free.T + STIFFNESS**2 * len(free.T) * np.eye(len(free))
-        found: Reals = np.round(slopes[~self.is_free] @ np.linalg.solve(gram, free).T, 4)
-        return found
+        shares: Reals = slopes[~self.is_free] @ np.linalg.solve(gram, free).T
+        return np.round(shares, 4)
 
     def _values(self, sets: list[_Steps]) -> Reals:
         """A row for each set."""
@@ -127,7 +128,7 @@ class _Search:
         return values
 
 
-def _moves(count: int) -> Any:
+def _moves(count: int) -> Indices:
     """One part by a step, or two that lie near each other."""
     unit = np.eye(count, dtype=int)
     pairs = [(i, j) for i, j in combinations(range(count), 2) if j - i <= _NEIGHBOURHOOD]

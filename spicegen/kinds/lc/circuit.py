@@ -49,7 +49,7 @@ class Circuit(BuiltToGoal):
         title = f"Source {self.request.source:g} ohm, load {self.request.load:g} ohm"
         if pad := self.network.pad:
             line[0] = "n0" if count else "out"
-            resistor = Part("R1", ("in", line[0]), pad, PAD_STOCK.tolerance)
+            resistor = Part("R1", ("in", line[0]), float(pad), PAD_STOCK.tolerance)
             panels.append(Panel(title, sketch(_in_series([[["R1"]]])), {"R1": [resistor]}))
         for index, (is_series, cells) in enumerate(branches, 1):
             names = [[self.references[k] for k in cell] for cell in cells]
@@ -87,7 +87,7 @@ class Circuit(BuiltToGoal):
         """From the source's voltage."""
         return self.network.response(self.values, s)
 
-    def wanted(self, frequencies: Any) -> Any:
+    def wanted(self, frequencies: Complexes) -> Complexes:
         return self.goal.response(frequencies) * 10 ** (-self.design.flat_loss / 20)
 
     def responses(self, factors: Reals, frequencies: Reals) -> Complexes:

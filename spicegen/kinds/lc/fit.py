@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Reals, decibels_of
+from spicegen.base.arrays import Complexes, Flags, Reals, decibels_of
 from spicegen.base.units import decibels
 from spicegen.kinds.lc.branches import Network
 from spicegen.numerics.optimum import least_change, lowest
@@ -26,7 +26,7 @@ _TUNINGS, _LARGEST_STEP, _STEP_SHARES = 8, 0.2, (0, 1, 0.5, 0.25, 0.1, 0.03, 0.0
 class _Bound(NamedTuple):
     """At the frequencies that are `inside`, the error to beat."""
 
-    inside: Any
+    inside: Flags
     error: float
 
 
@@ -41,13 +41,14 @@ class LadderFit:
         self.target = np.maximum(target, self.floor)
         self.bounds: list[_Bound] = []
 
-    def beat(self, values: Reals, passbands: Iterable[Any]) -> None:
+    def beat(self, values: Reals, passbands: Iterable[Flags]) -> None:
         """From now on, doing worse than these values in any of the passbands counts heavily."""
         errors = np.abs(self.errors(values[None])[0])
         self.bounds = [_Bound(inside, float(errors[inside].max())) for inside in passbands]
 
-    def _response(self, values: Reals) -> Any:
-        return self.network.response(list(values.T[..., None]), 2j * np.pi * self.grid.frequencies)
+    def _response(self, values: Reals) -> Complexes:
+        columns = list(values.T[..., None])
+        return np.asarray(self.network.response(columns, 2j * np.pi * self.grid.frequencies))
 
     def errors(self, values: Reals) -> Reals:
         """Weighted dB, with a row for each row of values."""
@@ -63,7 +64,7 @@ class LadderFit:
             found = found + np.where(excess > 0, RULED_OUT_DB * (1 + excess), 0)
         return found
 
-    def slopes(self, values: Reals, is_free: Any) -> Reals:
+    def slopes(self, values: Reals, is_free: Flags) -> Reals:
         """Of the errors, by the log of each free value.
 
         A response is bilinear in each element, so two large steps give the exact slope. A small
@@ -77,7 +78,7 @@ class LadderFit:
         found: Reals = decibels(math.e) * relative * counts
         return found
 
-    def tuned(self, values: Reals, is_free: Any) -> Reals:
+    def tuned(self, values: Reals, is_free: Flags) -> Reals:
         """With the free ones moved towards the least worst error, by Gauss-Newton steps."""
         for _ in range(_TUNINGS if is_free.any() else 0):
             step = least_change(

@@ -8,11 +8,11 @@ predistorts what they aim for.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import Flags, Indices, Reals
 from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.opamp import OpAmp
 from spicegen.kinds.active.stages.topology import (
@@ -56,7 +56,7 @@ class Candidates(NamedTuple):
     values: Values
     penalties: Reals
 
-    def at(self, index: Any) -> Candidates:
+    def at(self, index: Indices | Flags) -> Candidates:
         return Candidates(
             {name: v[index] for name, v in self.values.items()}, self.penalties[index]
         )

@@ -6,11 +6,11 @@ time, and keep the best partial cascades. Errors are those of `Judge`, and add f
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import Indices, Reals
 from spicegen.numerics.optimum import lowest
 
 # The candidates of each stage that enter the search, and the partial cascades that it keeps.
@@ -44,7 +44,7 @@ class _Beam(NamedTuple):
 
     errors: Reals
     costs: Reals
-    choices: Any
+    choices: Indices
 
 
 def choose(stages: Sequence[Options], gain_error: Reals) -> list[int]:
@@ -68,13 +68,13 @@ def _weighed(errors: Reals, gain_error: Reals, gain_weight: float) -> Reals:
     return found
 
 
-def _best_alone(stage: Options, gain_error: Reals, count: int) -> Any:
+def _best_alone(stage: Options, gain_error: Reals, count: int) -> Indices:
     squares = np.square(_weighed(stage.errors, gain_error, _PASSING_GAIN_ERROR)).sum(axis=1)
     return lowest(squares + stage.costs, count)
 
 
 def _gain_setting_stages_last(
-    stages: Sequence[Options], pools: Sequence[Any], gain_error: Reals
+    stages: Sequence[Options], pools: Sequence[Indices], gain_error: Reals
 ) -> list[int]:
     def spread_of_gains(index: int) -> float:
         best = stages[index].errors[pools[index][:_GAIN_SAMPLE]]
@@ -84,7 +84,7 @@ def _gain_setting_stages_last(
 
 
 def _extended(
-    beam: _Beam, index: int, stage: Options, pool: Any, gain_error: Reals, gain_weight: float
+    beam: _Beam, index: int, stage: Options, pool: Indices, gain_error: Reals, gain_weight: float
 ) -> _Beam:
     """The best of all the cascades that add one of the pool to one of the beam."""
     old, new = (

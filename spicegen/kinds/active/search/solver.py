@@ -12,11 +12,10 @@ Values are kept as logarithms, so none can turn negative.
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import Flags, Reals
 from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.opamp import OpAmp
 from spicegen.kinds.active.search.candidates import Candidates, Supplies, distinct, penalties_of
@@ -143,9 +142,9 @@ class Solver:
         return found
 
     @cached_property
-    def _is_free(self) -> Any:
+    def _is_free(self) -> Flags:
         """The resistors, and the capacitors that a pair can give any value."""
-        return self.is_resistor | np.isin(self.names, self.paired)
+        return np.asarray(self.is_resistor | np.isin(self.names, self.paired))
 
     def tuned(self, aim: FixedSection, count: int) -> tuple[Reals, Reals]:
         """The best sets with stock capacitors and exact resistors, and the RMS error of each."""
@@ -162,13 +161,11 @@ class Solver:
         kept = kept[lowest(scores, _BEST_SETS)]
         return np.round(logs[kept], 12), errors[kept]
 
-    def _in_range(self, logs: Reals) -> Reals:
+    def _in_range(self, logs: Reals) -> Flags:
         resistors, capacitors, _ = self.supplies
         values = np.exp(logs)
-        found: Reals = np.where(
-            self.is_resistor, resistors.holds(values), capacitors.holds(values)
-        ).all(axis=1)
-        return found
+        is_held = np.where(self.is_resistor, resistors.holds(values), capacitors.holds(values))
+        return np.asarray(is_held.all(axis=1))
 
     @cached_property
     def rough(self) -> tuple[Reals, Reals]:
@@ -228,7 +225,7 @@ def _frequencies(factor: FixedSection, band: tuple[float, float]) -> Reals:
 
 
 def _with_slopes(
-    function: Callable[[Reals], Reals], logs: Reals, is_free: Any
+    function: Callable[[Reals], Reals], logs: Reals, is_free: Flags
 ) -> tuple[Reals, Reals]:
     """The function at each row, and its slopes: by row, free value and output."""
     nudges = _NUDGE * np.vstack([0 * logs[0], np.eye(logs.shape[1])[is_free]])

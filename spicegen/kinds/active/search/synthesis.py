@@ -7,12 +7,12 @@ errors cancel, and `trimming` makes pairs of the resistors that still matter.
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from spicegen.base import progress
-from spicegen.base.arrays import decibels_of
+from spicegen.base.arrays import Reals, decibels_of
 from spicegen.base.errors import Problem
 from spicegen.base.units import to_digits
 from spicegen.filters.fixed_section import FixedSection
@@ -161,7 +161,8 @@ def _design(goal: Goal, planned: list[Planned], supplies: Supplies) -> Design:
     rough = [maker.rough_values() for maker in makers]
     top = _top_frequency(goal, topologies, rough, supplies.opamp)
     judge = Judge(goal, topologies, supplies, top)
-    aims = _aims(judge, sum(judge.errors(index, values)[0] for index, values in enumerate(rough)))
+    errors = [judge.errors(index, values)[0] for index, values in enumerate(rough)]
+    aims = _aims(judge, np.asarray(sum(errors)))
     pools = [maker.candidates(aim) for maker, aim in zip(makers, aims)]
     parts = trimmed(_best_together(pools, judge), judge, supplies.resistors)
     stages = [
@@ -228,7 +229,7 @@ def _top_frequency(
     return to_digits(float(above[max(int(np.argmax(droop > _DROOP_DB)) - 1, 0)]), 2)
 
 
-def _aims(judge: Judge, error: Any) -> list[FixedSection]:
+def _aims(judge: Judge, error: Reals) -> list[FixedSection]:
     """The planned factors, moved a little to make up for the poles that the op-amps add."""
     factors, f = [topology.factor for topology in judge.topologies], judge.grid.frequencies
     if np.abs(error).max() < _NEGLIGIBLE_ERROR or judge.goal.is_flat:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import PerRun, Reals
 from spicegen.kinds.active.opamp import OpAmp
 from spicegen.kinds.active.stages import sketches
 from spicegen.kinds.active.stages.equations import Equations
@@ -94,7 +94,7 @@ class _Inverting(Topology):
     def drawn(self) -> Sketch:
         return self._sketch(self.is_differential)
 
-    def equations(self, values: Mapping[str, Any], opamp: OpAmp, load: float = 0.0) -> Equations:
+    def equations(self, values: Mapping[str, PerRun], opamp: OpAmp, load: float = 0.0) -> Equations:
         """Each rail has half of a part that lies between them."""
         drawn = {stroke.name for stroke in self.drawn.strokes}
         across = {name for name in values if self.is_differential and f"{name}n" not in drawn}

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import PerRun, Reals
 from spicegen.kinds.active.opamp import OpAmp
 from spicegen.model.ports import GROUND
 from spicegen.numerics.coefficients import Polynomial, plus, squared_magnitude, times
@@ -32,9 +32,9 @@ def value_at(polynomial: Polynomial, x: Any) -> Any:
     return np.column_stack(np.broadcast_arrays(*polynomial)) @ np.vander(x, len(polynomial), True).T
 
 
-def power_at(polynomial: Polynomial, ratios: Reals) -> Any:
+def power_at(polynomial: Polynomial, ratios: Reals) -> Reals:
     """The squared magnitude at x = j·ratio, which takes no complex arithmetic."""
-    return value_at(squared_magnitude(polynomial), ratios * ratios)
+    return np.asarray(value_at(squared_magnitude(polynomial), ratios * ratios))
 
 
 def lowest_factor(polynomial: Polynomial, order: int) -> Polynomial:
@@ -62,7 +62,7 @@ class Equations:
     def __init__(
         self,
         nodes: Nodes,
-        values: Mapping[str, Any],
+        values: Mapping[str, PerRun],
         opamp: OpAmp,
         omega: float,
         load: float = 0.0,

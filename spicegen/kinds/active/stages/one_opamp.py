@@ -1,11 +1,10 @@
 """The stages with one op-amp, and the resistors that give each its polynomials."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import PerRun, Reals
 from spicegen.kinds.active.stages import sketches
 from spicegen.kinds.active.stages.topology import UNITY, Aim, ByFormulas, Draws, Pick, Values
 from spicegen.model.sketch import Sketch
@@ -27,7 +26,7 @@ class _NonInverting(ByFormulas):
     def start_gain(self, draws: Draws) -> Values:
         return {"Rg": draws.resistor(0.5 / math.sqrt(self.gain - 1))} if self.has_gain else {}
 
-    def finish_gain(self, free: Values, gain: Reals, pick: Pick) -> tuple[Values, Any]:
+    def finish_gain(self, free: Values, gain: Reals, pick: Pick) -> tuple[Values, PerRun]:
         """The feedback resistor, and the amplifier's gain with it."""
         if not self.has_gain:
             return {}, 1.0
@@ -147,7 +146,7 @@ class SallenKeyLowpass(_NonInverting):
         source, ohms = self.source(ohms, aim.numerator[0], pick)
         return values | source | {"R2": pick(d2 / (ohms * c1 * c2))}
 
-    def strain(self, values: Values) -> Any:
+    def strain(self, values: Values) -> PerRun:
         damping = self.omega * values["C2"] * (values["R1"] + values["R2"])
         return damping * self.factor.q if self.has_gain else 1.0
 
@@ -170,10 +169,11 @@ class SallenKeyHighpass(_NonInverting):
     def finish(self, free: Values, aim: Aim, pick: Pick) -> Values:
         (_, d1, d2), c1, c2 = aim.denominator, self.omega * free["C1"], self.omega * free["C2"]
         values, gain = self.finish_gain(free, aim.numerator[2] / d2, pick)
-        first = pick((d1 + np.sqrt(d1**2 + 4 * (1 + c2 / c1) * (gain - 1) * d2)) / (2 * (c1 + c2)))
+        discriminant = d1**2 + 4 * (1 + c2 / c1) * (gain - 1) * d2
+        first = pick((d1 + np.sqrt(discriminant)) / (2 * (c1 + c2)))
         return values | {"R1": first, "R2": pick(d2 / (first * c1 * c2))}
 
-    def strain(self, values: Values) -> Any:
+    def strain(self, values: Values) -> PerRun:
         damping = self.omega * values["R1"] * (values["C1"] + values["C2"])
         return damping * self.factor.q if self.has_gain else 1.0
 

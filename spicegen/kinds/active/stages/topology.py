@@ -4,17 +4,18 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Reals
+from spicegen.base.arrays import PerRun, Reals
 from spicegen.filters.fixed_section import FixedSection
 from spicegen.filters.prototype import PolePair
 from spicegen.filters.roots_and_gain import RootsAndGain
 from spicegen.kinds.active.opamp import OpAmp
 from spicegen.kinds.active.stages.equations import Equations, Nodes, lowest_factor
 from spicegen.model.sketch import Sketch
+from spicegen.numerics.coefficients import Polynomial
 from spicegen.parts.stock import Stock
 
 Values = dict[str, Reals]
@@ -43,7 +44,7 @@ class Draws:
         found: Reals = low * (high / low) ** self._random.random(self.count)
         return found
 
-    def resistor(self, scale: Any = 1.0) -> Reals:
+    def resistor(self, scale: PerRun = 1.0) -> Reals:
         """A stock value near the preferred one times the scale."""
         ohms = min(max(PREFERRED_OHMS, 3 * self.resistors.least), self.resistors.most / 3)
         return self.resistors.nearest(scale * self.between(ohms / 8, ohms * 8))
@@ -63,8 +64,8 @@ class Draws:
 class Aim(NamedTuple):
     """The polynomials in s/omega that a stage would have with an ideal op-amp, without its sign."""
 
-    numerator: list[Any]
-    denominator: list[Any]
+    numerator: Polynomial
+    denominator: Polynomial
 
 
 class Topology(ABC):
@@ -126,7 +127,7 @@ class Topology(ABC):
         section, place = FixedSection.from_roots(*sides), np.array([0.83 * self.omega / math.tau])
         return section.times(float(abs(built.at(2j * np.pi * place) / section.at(place))[0]))
 
-    def equations(self, values: Mapping[str, Any], opamp: OpAmp, load: float = 0.0) -> Equations:
+    def equations(self, values: Mapping[str, PerRun], opamp: OpAmp, load: float = 0.0) -> Equations:
         """With just the parts that have values."""
         return Equations(_nodes(self.sketch, frozenset(values)), values, opamp, self.omega, load)
 
@@ -145,7 +146,7 @@ class ByFormulas(Topology):
         Each goes through `pick`, and the later ones make up for its rounding.
         """
 
-    def strain(self, values: Values) -> Any:
+    def strain(self, values: Values) -> PerRun:
         """By what factor positive feedback raises the sensitivity of Q."""
         return 1.0
 

@@ -12,6 +12,7 @@ from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.stages import sketches
 from spicegen.kinds.active.stages.topology import Aim, ByFormulas, Draws, Pick, Values, shape_of
 from spicegen.model.sketch import Sketch
+from spicegen.numerics.coefficients import Polynomial
 
 
 class TowThomas(ByFormulas):
@@ -27,7 +28,7 @@ class TowThomas(ByFormulas):
         self.feed = round(self._feed(list(self.numerator), list(factor.denominator)), 12)
         self.inverts_input = bool(self.feed < 0)
 
-    def _feed(self, numerator: list[Any], denominator: list[Any]) -> Any:
+    def _feed(self, numerator: Polynomial, denominator: Polynomial) -> Any:
         """What the lossy integrator takes from the input."""
         return (
             numerator[2] * denominator[1] / denominator[2] + self.sign * numerator[1]

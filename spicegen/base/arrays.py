@@ -17,11 +17,9 @@ Phasors = complex | Complexes
 
 def decibels_of(values: Complexes) -> Reals:
     """20·log10 of each magnitude, with a floor that keeps it finite."""
-    found: Reals = 20 * np.log10(np.maximum(np.abs(values), 1e-150))
-    return found
+    return 20 * np.log10(np.maximum(np.abs(values), 1e-150))
 
 
 def power_decibels(powers: Reals) -> Reals:
     """The same for squared magnitudes."""
-    found: Reals = 10 * np.log10(powers + 1e-300)
-    return found
+    return 10 * np.log10(powers + 1e-300)

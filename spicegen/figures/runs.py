@@ -18,5 +18,4 @@ class Runs(ABC):
 
     def powers(self, frequencies: Reals) -> Reals:
         """The squared magnitude of `at`, which a batch may have a quicker way to."""
-        found: Reals = abs(self.at(frequencies)) ** 2
-        return found
+        return abs(self.at(frequencies)) ** 2

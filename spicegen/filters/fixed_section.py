@@ -53,10 +53,7 @@ class FixedSection(NamedTuple):
 
     def at(self, frequencies: Complexes) -> Complexes:
         x = 1j * math.tau * frequencies / self.omega
-        found: Complexes = np.polyval(self.numerator[::-1], x) / np.polyval(
-            self.denominator[::-1], x
-        )
-        return found
+        return np.polyval(self.numerator[::-1], x) / np.polyval(self.denominator[::-1], x)
 
     def times(self, gain: float) -> FixedSection:
         return self._replace(numerator=tuple(gain * value for value in self.numerator))

@@ -110,8 +110,7 @@ class Target:
         peaks = [pole.imag / math.tau for pole in poles if pole.imag]
         frequency = np.concatenate([self.outside, peaks])
         fractions = vector_fit.basis(1j * math.tau * frequency, poles)
-        relative: Complexes = fractions / self.samples.ceiling(frequency)[:, None]
-        return relative
+        return fractions / self.samples.ceiling(frequency)[:, None]
 
     def _residues(
         self, poles: list[complex], fractions: Complexes, emphasis: Reals, is_bounded: bool
@@ -137,8 +136,7 @@ class Target:
                 # The circle of allowed gains is cut off by a tangent, just inside it.
                 tangents = (guarded[over] * (np.abs(gains[over]) / gains[over])[:, None]).real
                 problem.constrain(tangents @ spread, 0.98 - tangents @ offset)
-        residues: Reals = offset + spread @ problem.solution
-        return residues
+        return offset + spread @ problem.solution
 
     def judged(self, poles: list[complex], residues: Reals, fractions: Complexes) -> Candidate:
         """These residues with their errors. `fractions` is the basis at the samples."""

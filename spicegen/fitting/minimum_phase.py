@@ -36,8 +36,7 @@ def minimum_phase(log_omega: Reals, log_magnitude: Reals) -> Reals:
     kernel = -np.log(np.tanh(np.maximum(distance, step / (2 * np.pi)) / 2))
     spectrum = np.fft.rfft(np.diff(curve), 2 * _GRID) * np.fft.rfft(kernel)
     phase = np.fft.irfft(spectrum)[: _GRID - 1] / np.pi
-    found: Reals = np.interp(log_omega, grid[1:] - step / 2, phase)
-    return found
+    return np.interp(log_omega, grid[1:] - step / 2, phase)
 
 
 def with_minimum_phase(rows: Sequence[Row]) -> list[Row]:

@@ -79,8 +79,7 @@ class RationalNetwork:
 
 
 def largest_singular_values(matrices: Complexes) -> Reals:
-    found: Reals = np.linalg.svd(matrices, compute_uv=False)[:, 0]
-    return found
+    return np.linalg.svd(matrices, compute_uv=False)[:, 0]
 
 
 class Residues:

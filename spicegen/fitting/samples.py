@@ -50,8 +50,7 @@ class Samples:
     @cached_property
     def magnitude(self) -> Reals:
         """What an error is relative to."""
-        sizes: Reals = np.maximum(np.abs(self.data), self.floor)
-        return sizes
+        return np.maximum(np.abs(self.data), self.floor)
 
     @property
     def floor(self) -> float:

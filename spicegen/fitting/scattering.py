@@ -48,8 +48,7 @@ class Scattering:
         )
         unit = np.eye(self.ports)
         normalised = np.linalg.solve(unit - sign * self.s, unit + sign * self.s)
-        found: Complexes = normalised * np.outer(roots, roots)
-        return found
+        return normalised * np.outer(roots, roots)
 
 
 def entry_name(row: int, column: int, ports: int, letter: str = "S") -> str:

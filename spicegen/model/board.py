@@ -51,12 +51,14 @@ class Vendor(NamedTuple):
 
     name: str
     file: Path
-    stand_in: str
-    # In Hz.
-    gbw: float
+    # The role of each.
+    pins: tuple[str, ...]
     needs_pspice_mode: bool
     # Every subcircuit in its file, in lower case.
     names_in_file: frozenset[str]
+    # The circuit that uses it fills these in. The bandwidth is in Hz.
+    stand_in: str = ""
+    gbw: float = math.inf
 
     @property
     def include_pattern(self) -> str:
@@ -132,8 +134,7 @@ class Board(ABC):
 
     def powers(self, factors: Reals, frequencies: Reals) -> Reals:
         """The squared magnitudes of `responses`, which a board may have a quicker way to."""
-        found: Reals = abs(self.responses(factors, frequencies)) ** 2
-        return found
+        return abs(self.responses(factors, frequencies)) ** 2
 
     @property
     @abstractmethod

@@ -2,11 +2,11 @@
 
 import math
 import statistics
-from functools import partial
 
 from spicegen.base.errors import Problem
 from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
+from spicegen.figures.one_run import OneRun
 from spicegen.filters.peak import peak
 from spicegen.model.protocol import Model, Values
 from spicegen.model.subcircuit.order_table import ORDER_PARAMETER
@@ -113,11 +113,16 @@ def peak_of(model: Model, values: Values) -> float:
     if known := model.body.peak(values):
         return known
     found, unscaled = model.features(values), model.body.response(values)
+    if board := model.body.board():
+        return 10 ** (OneRun(board.response, found).peak / 20)
     low, high = found.band
     if not found.rows:
         low, high = low / 1e6, high if found.clock else high * 1e6
     largest, place = peak(unscaled, found.frequencies(low, high, 2000, 4) + [*found.rows[:1]])
-    size = partial(_size_at, unscaled)
+
+    def size(frequency: float) -> float:
+        return abs(unscaled(1j * math.tau * frequency))
+
     if not largest or any(pole.imag and not pole.real for pole in found.poles):
         is_finite = False
     elif found.rows:
@@ -132,7 +137,3 @@ def peak_of(model: Model, values: Values) -> float:
     if not is_finite:
         raise Problem("the response has no finite peak", "give gain_at a frequency")
     return largest
-
-
-def _size_at(response: Response, frequency: float) -> float:
-    return abs(response(1j * math.tau * frequency))

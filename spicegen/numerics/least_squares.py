@@ -66,8 +66,7 @@ def _solved(matrix: Reals, target: Reals, ridge: float) -> tuple[Reals, Reals]:
 
 def _each_column(factor: Reals, matrices: Reals) -> Reals:
     """factor·matrix for each of the matrices. A stack of factors has one for each column."""
-    found: Reals = factor @ matrices if factor.ndim == 2 else (factor @ matrices.T).T
-    return found
+    return factor @ matrices if factor.ndim == 2 else (factor @ matrices.T).T
 
 
 def _non_negative(gram: Reals, target: Reals, start: Reals) -> Reals:

@@ -23,8 +23,7 @@ def noise_of(values: Reals) -> Reals:
         return np.zeros(values.shape)
     differences = np.abs(np.diff(values, 4, axis=0))
     differences = np.pad(differences, [(2, 2)] + [(0, 0)] * (values.ndim - 1), mode="symmetric")
-    found: Reals = np.median(neighbours(differences), axis=-1) / _MEDIAN_DIFFERENCE
-    return found
+    return np.median(neighbours(differences), axis=-1) / _MEDIAN_DIFFERENCE
 
 
 def neighbours(values: Reals) -> Reals:

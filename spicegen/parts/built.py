@@ -59,19 +59,6 @@ class BuiltToGoal(Board):
     def cutoffs(self) -> tuple[float, ...]:
         return self.goal.cutoffs
 
-    @cached_property
-    def peak(self) -> float:
-        """The largest magnitude, from the goal's sweep, refined around its highest points."""
-        sweep = np.concatenate(
-            [self.goal.sweep[:1] / 1e4, self.goal.sweep, self.goal.sweep[-1:] * 1e4]
-        )
-        level = np.abs(self.at(sweep))
-        inner = level[1:-1]
-        is_summit = (inner >= level[:-2]) & (inner >= level[2:])
-        index = np.flatnonzero(is_summit & (inner > 0.9 * level.max()))
-        fine = np.geomspace(sweep[index], sweep[index + 2], 201).ravel()
-        return float(np.abs(self.at(fine)).max(initial=level.max()))
-
     def mask(self) -> list[Requirement]:
         """The goal's, with an open passband ending at `top`."""
         return [

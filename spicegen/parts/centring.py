@@ -163,8 +163,7 @@ class Centring:
     def _slopes(self, values: Reals) -> Reals:
         """By row and element, from values of the runs of `_nudged`."""
         by_row = values.reshape(-1, len(self.elements) + 1)
-        found: Reals = (by_row[:, 1:] - by_row[:, :1]) / _NUDGE
-        return found
+        return (by_row[:, 1:] - by_row[:, :1]) / _NUDGE
 
     def _rises(self, misses: _Misses, factors: Reals, limits: Indices, runs: Indices) -> Reals:
         """The slopes of these limits' values in these runs, and last those of the nominal gain.

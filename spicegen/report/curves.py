@@ -1,7 +1,5 @@
 """The numbers behind a picture."""
 
-import csv
-import io
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -293,18 +291,17 @@ def as_csv(charts: Sequence[Chart], kind: str) -> str:
         return records_as_csv(
             [row for c in charts for row in density_records(c.model, c.frequencies)]
         )
-    headings = {"step": ["time_s", "step"], "poles": ["root", "real", "imag"]}
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
     bode = ["frequency_hz", "magnitude_db", "phase_deg", "group_delay_s"]
+    headings = {"step": ["time_s", "step"], "poles": ["root", "real", "imag"]}
     headings |= dict.fromkeys(IMPEDANCE_KINDS, bode + list(_READINGS))
-    writer.writerow(["model", "curve", *headings.get(kind, bode)])
-    for chart in charts:
-        for curve in chart.curves:
-            writer.writerows(
-                [chart.model.name, curve.label, *row] for row in _rows(chart, curve, kind)
-            )
-    return text.getvalue()
+    columns = ["curve", *headings.get(kind, bode)]
+    records: list[dict[str, Cell]] = [
+        {"model": chart.model.name, **dict(zip(columns, [curve.label, *row]))}
+        for chart in charts
+        for curve in chart.curves
+        for row in _rows(chart, curve, kind)
+    ]
+    return records_as_csv(records, columns)
 
 
 def _port_records(chart: Chart, kind: str) -> Iterator[dict[str, Cell]]:

@@ -52,8 +52,7 @@ def total_of(model: Model, asked: Band | None = None) -> Total:
 def density_of(model: Model, frequencies: Reals) -> Reals:
     """In V/√Hz."""
     scale = abs(ideal.scale(model, model.values()))
-    found: Reals = scale * np.sqrt(model.noise.density(frequencies))
-    return found
+    return scale * np.sqrt(model.noise.density(frequencies))
 
 
 def density_records(model: Model, frequencies: Reals) -> list[dict[str, Cell]]:

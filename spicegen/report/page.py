@@ -14,6 +14,7 @@ from spicegen.emit.templates import render
 from spicegen.model.protocol import Model
 from spicegen.model.spec_file import SpecFile
 from spicegen.parts.monte_carlo import estimate
+from spicegen.report.captions import CAPTIONS
 from spicegen.report.curves import Chart
 from spicegen.report.formats import cells_of
 from spicegen.report.listing import Report, report
@@ -29,24 +30,6 @@ from spicegen.verify.runner import Job, run_job
 _RUNS = 10_000
 # A longer table is folded, and a longer value of the spec is cut.
 _OPEN_ROWS, _LONGEST_VALUE = 40, 600
-_CAPTIONS = {
-    "magnitude": "Magnitude",
-    "passband": "The passband, close up",
-    "phase": "Phase",
-    "delay": "Group delay",
-    "step": "Step response",
-    "poles": "Poles and zeros",
-    "return_loss": "Return loss",
-    "entries": "S-parameters",
-    "passivity": "Passivity",
-    "impedance": "|Z| and ESR",
-    "reactance": "Capacitance or inductance",
-    "quality": "Q",
-    "nyquist": "Nyquist plot",
-    "margin": "The worst margin of each board",
-    "noise": "The density of the noise",
-    "schematic": "Schematic",
-}
 
 
 class _Task(NamedTuple):
@@ -125,7 +108,7 @@ def render_page(spec: SpecFile, targets: Sequence[str], folder: Path) -> tuple[s
             "reader": "spicegen's reader",
             "ngspice": version_of(ngspice) if ngspice and ran else "",
         },
-        "captions": _CAPTIONS,
+        "captions": CAPTIONS,
         "cells_of": cells_of,
         "open_rows": _OPEN_ROWS,
         "short": lambda value: f"{value:.1e}" if math.isfinite(value) else "-",
@@ -144,22 +127,14 @@ def _findings(task: _Task) -> _Findings:
     targets = [_built(task, target, warnings) for target in task.targets]
     noise = _noise(model) if model.body.noise() else None
     with located(model.where):
-        pictures = (
-            {}
-            if model.terminals.is_part
-            else _pictures(
-                model, [b.target for b in targets if not b.refusal], bool(noise and noise.tables)
-            )
+        working, has_total = (
+            [b.target for b in targets if not b.refusal],
+            bool(noise and noise.tables),
         )
+        pictures = {} if model.terminals.is_part else _pictures(model, working, has_total)
         yields = yield_report(estimate(model, _RUNS)) if board else None
-        return _Findings(
-            report(model),
-            pictures,
-            yields,
-            noise,
-            targets,
-            list(dict.fromkeys(map(_sentence, warnings))),
-        )
+        sentences = list(dict.fromkeys(map(_sentence, warnings)))
+        return _Findings(report(model), pictures, yields, noise, targets, sentences)
 
 
 def _noise(model: Model) -> Report:

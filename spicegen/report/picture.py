@@ -97,20 +97,12 @@ def _style(chart: Chart, curve: Curve) -> Style:
     index = next(k for k, other in enumerate(same) if other is curve)
     if curve.is_simulated:
         colour = "black" if index == 0 else f"C{index}"
-        return {
-            "label": curve.label,
-            "color": colour,
-            "linestyle": _DASHES[index % 5],
-            "linewidth": 1.2,
-        }
+        return {"color": colour, "linestyle": _DASHES[index % 5], "linewidth": 1.2}
     if chart.board and index:
-        return {"label": curve.label, "color": "C1", "linewidth": 1.2}
+        return {"color": "C1", "linewidth": 1.2}
     if len(same) > 1 and not chart.board:
-        return {
-            "label": curve.label,
-            "color": matplotlib.colormaps["viridis"](0.9 * index / (len(same) - 1)),
-        }
-    return {"label": curve.label, "color": "C0", "linewidth": 2.2}
+        return {"color": matplotlib.colormaps["viridis"](0.9 * index / (len(same) - 1))}
+    return {"color": "C0", "linewidth": 2.2}
 
 
 def _sweep(axes: Axes, chart: Chart, kind: str) -> None:
@@ -120,7 +112,7 @@ def _sweep(axes: Axes, chart: Chart, kind: str) -> None:
     else:
         curves = [chart.bode(curve)[column] for curve in chart.curves]
     for curve, values in zip(chart.curves, curves):
-        axes.plot(chart.frequencies, values, **_style(chart, curve))
+        axes.plot(chart.frequencies, values, label=curve.label, **_style(chart, curve))
     frequency_axis(axes, chart.frequencies, chart.is_linear)
     axes.set_ylabel(("Magnitude (dB)", "Phase (degrees)", "Group delay (s)")[column])
     finite = np.concatenate([values[np.isfinite(values)] for values in curves])
@@ -162,7 +154,9 @@ def _envelope(axes: Axes, chart: Chart, frequencies: Reals) -> tuple[Reals, Real
 def _passband(axes: Axes, chart: Chart) -> None:
     frequencies, bottom, top = chart.passband
     for curve in chart.curves:
-        axes.plot(frequencies, chart.levels(curve, frequencies), **_style(chart, curve))
+        axes.plot(
+            frequencies, chart.levels(curve, frequencies), label=curve.label, **_style(chart, curve)
+        )
     frequency_axis(axes, frequencies, chart.is_linear)
     if chart.board:
         least, most = _envelope(axes, chart, frequencies)
@@ -193,7 +187,7 @@ def _shade_limits(axes: Axes, chart: Chart, bottom: float, top: float) -> None:
 def _step(axes: Axes, chart: Chart) -> None:
     steps = [(curve, step) for curve in chart.curves if (step := chart.step(curve))]
     for curve, step in steps:
-        axes.plot(*step, **_style(chart, curve))
+        axes.plot(*step, label=curve.label, **_style(chart, curve))
     axes.xaxis.set_major_formatter(EngFormatter())
     axes.set_xlabel("Time (s)")
     axes.set_ylabel("Step response")

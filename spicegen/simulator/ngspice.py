@@ -62,6 +62,11 @@ def run_ngspice(
     return plots
 
 
+def transient(step: float, stop: float) -> str:
+    """The analysis up to `stop`, in steps of at most `step` seconds."""
+    return f"tran {step!r} {stop!r} 0 {step!r}"
+
+
 def _run(command: list[str], folder: str | None = None) -> subprocess.CompletedProcess[bytes]:
     return subprocess.run(
         command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=TIMEOUT_SECONDS

@@ -13,7 +13,7 @@ from spicegen.fitting.rational_network import largest_singular_values
 from spicegen.model.protocol import Model
 from spicegen.netlist.library import Library
 from spicegen.verify.cases import parameter_sets
-from spicegen.verify.port_checks import MOST_GAIN, bench_of, wide_sweep
+from spicegen.verify.port_checks import MOST_GAIN, as_read, wide_sweep
 from spicegen.verify.reader_checks import interface
 from spicegen.verify.simulation import Simulation, on_axis, with_stand_ins
 
@@ -41,14 +41,13 @@ def meanings(
     models: Sequence[Model], target: str, file: str, on_disk: str, fresh: str
 ) -> Iterator[str]:
     """A line for each model whose text differs."""
+    vendors = [model.vendor for model in models]
     try:
-        old = Library(
-            with_stand_ins(on_disk, (m.vendor for m in models)), target, file, is_strict=False
-        )
+        old = Library(with_stand_ins(on_disk, vendors), target, file, is_strict=False)
     except Problem as problem:
         yield f"the file cannot be simulated: {problem.where}: {problem.message}"
         return
-    new = Library(with_stand_ins(fresh, (m.vendor for m in models)), target)
+    new = Library(with_stand_ins(fresh, vendors), target)
     old_texts, new_texts = _texts(old), _texts(new)
     shared_changed = [s.text for s in old.top.statements] != [s.text for s in new.top.statements]
     changed = [
@@ -72,10 +71,8 @@ def differs_by_rounding(models: Sequence[Model], target: str, on_disk: str, fres
     if _masked(on_disk) != _masked(fresh):
         return False
     try:
-        old, new = (
-            Library(with_stand_ins(text, (m.vendor for m in models)), target)
-            for text in (on_disk, fresh)
-        )
+        vendors = [model.vendor for model in models]
+        old, new = (Library(with_stand_ins(text, vendors), target) for text in (on_disk, fresh))
         old_texts, new_texts = _texts(old), _texts(new)
         for model in models:
             was, now = old_texts.get(model.name.lower(), ""), new_texts[model.name.lower()]
@@ -107,8 +104,8 @@ def _is_same_fit(model: Model, target: str, old: Library, new: Library) -> bool:
     if interface(old, model.name) != interface(new, model.name):
         return False
     if (ports := model.body.ports()) and ports.data:
-        bench, sweep = bench_of(model, ports), wide_sweep(model.features())
-        was, now = (bench.by_the_reader(side, sweep, has_many_states=True) for side in (old, new))
+        sweep = wide_sweep(model.features())
+        was, now = (as_read(model, ports, side)(sweep) for side in (old, new))
         stays_passive = not ports.is_passive or largest_singular_values(was).max() <= 1 + MOST_GAIN
         return bool(
             stays_passive and np.abs(was - now).max() <= min(_ROUNDING, ports.error / 20 + _SAME)
@@ -164,11 +161,7 @@ def _meaning(model: Model, old: Library, new: Library) -> str:
         moves, key=lambda move: np.nan_to_num(np.abs(move[0]), nan=np.inf).max()
     )
     if (ports := model.body.ports()) and ports.data and np.abs(change).max() <= _SAME:
-        bench = bench_of(model, ports)
-        was, now = (
-            bench.by_the_reader(side, np.array(frequencies), has_many_states=True)
-            for side in (old, new)
-        )
+        was, now = (as_read(model, ports, side)(np.array(frequencies)) for side in (old, new))
         if not (moved := np.abs(was - now).max()) <= _SAME:
             others.append(f"an S-parameter moved by up to {moved:.2g}")
     if not np.abs(change).max() <= _SAME:

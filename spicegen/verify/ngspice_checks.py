@@ -15,7 +15,7 @@ from spicegen.model import ideal
 from spicegen.model.protocol import Model
 from spicegen.model.subcircuit.stability import q_of
 from spicegen.netlist.library import Library
-from spicegen.simulator.ngspice import run_ngspice
+from spicegen.simulator.ngspice import run_ngspice, transient
 from spicegen.simulator.results import Plot
 from spicegen.verify.cases import EXACT, SETTLED, SWITCHED, Case
 from spicegen.verify.claims import Claims
@@ -187,11 +187,10 @@ class NgspiceChecks:
         longest = min(longest, rise / _STEPS_PER_RISE)
         # From a DC bias, to show that the transient starts settled.
         level = -self.model.in_offset if self.integrates(case) else 1.0
-        analysis = f"tran {longest!r} {stop!r} 0 {longest!r}"
         # Under the trapezoidal rule, a differentiator's errors never die away.
         differentiates = _differentiates(case.features)
         drive = source(level, rise, EDGE_DELAY, is_gear=differentiates)
-        (plot,) = self.simulate([case], drive, [analysis])
+        (plot,) = self.simulate([case], drive, [transient(longest, stop)])
         simulated = plot[output_node(0)].real
         start = simulated[0] if self.integrates(case) else self.dc_output(case, level)
         response = (
@@ -218,7 +217,7 @@ class NgspiceChecks:
         if stop > _MOST_STEPS * step or rings_on or _differentiates(found):
             return
         drive = f"Vu u 0 PWL(0 0 {delay!r} 0 {delay + _STEPS_PER_EDGE * step!r} 1)\n"
-        (plot,) = self.simulate([case], drive, [f"tran {step!r} {stop!r} 0 {step!r}"])
+        (plot,) = self.simulate([case], drive, [transient(step, stop)])
         final, expected = float(plot[output_node(0)][-1].real), self.dc_output(case, 1.0)
         error = abs(final - expected) / (max(abs(expected), case.peak) or 1.0)
         detail = f"{final:.5g} after {engineering(stop, 's', 3)}; wanted {expected:.5g}"
@@ -231,10 +230,9 @@ class NgspiceChecks:
         period = 1 / case.features.clock
         count = int(np.clip(case.features.settling_time / period, 20, 150)) + 2 * EDGE_DELAY
         step = period / (200 if phases.settles else 20)
-        analysis = f"tran {step!r} {count * period!r} 0 {step!r}"
         # Under the trapezoidal rule, the strays behind real switches ring until ngspice stalls.
         drive = source(-self.model.in_offset, period, EDGE_DELAY, is_gear=phases.settles)
-        (plot,) = self.simulate([case], drive, [analysis])
+        (plot,) = self.simulate([case], drive, [transient(step, count * period)])
         moments = (np.arange(count - 1) + case.features.moment) * period
         # Shifted, so that the reference's own samples fall on the sampling moments.
         times, expected = step_response(

@@ -19,7 +19,7 @@ from spicegen.netlist.condensation import state_nodes
 from spicegen.netlist.elaboration import elaborate
 from spicegen.netlist.library import Library
 from spicegen.netlist.solver import solve
-from spicegen.simulator.ngspice import run_ngspice
+from spicegen.simulator.ngspice import run_ngspice, transient
 from spicegen.verify.cases import EXACT
 from spicegen.verify.fixture import output_node
 from spicegen.verify.results import Outcome
@@ -70,12 +70,8 @@ class PortBench(NamedTuple):
     ) -> Complexes:
         def voltages(deck: str) -> Complexes:
             equations = elaborate(Library(deck, "spice", "<bench>"), library)
-            found = solve(
-                equations,
-                2j * np.pi * frequencies,
-                None,
-                state_nodes(equations) if has_many_states else (),
-            )
+            states = state_nodes(equations) if has_many_states else ()
+            found = solve(equations, 2j * np.pi * frequencies, None, states)
             return np.array([found[node] for node in self.outputs])
 
         return self.scattering(voltages)
@@ -131,12 +127,8 @@ def reader_port_checks(
     if ports.is_exact:
         yield _against_the_spec(ports, places, simulated)
     if ports.data:
-        yield _worst(
-            "data",
-            places[len(sweep) :],
-            simulated[len(sweep) :] - ports.data.s[rows],
-            ports.error + EXACT,
-        )
+        differences = simulated[len(sweep) :] - ports.data.s[rows]
+        yield _worst("data", places[len(sweep) :], differences, ports.error + EXACT)
     if ports.is_passive:
         yield _passivity(places, simulated)
 
@@ -160,16 +152,12 @@ def ngspice_port_checks(
     if ports.is_passive:
         yield _passivity(np.concatenate(places), simulated)
     if ports.is_passive and not model.body.board():
+        widths = [1 / (4 * high)]
+        if high > 100 * low:
+            widths.append(1 / (4 * math.sqrt(low * high)))
         for kind in ("open", "shorted", "reactive"):
-            scales = dict.fromkeys(
-                [1 / (4 * high), 1 / (4 * math.sqrt(low * high))]
-                if high > 100 * low
-                else [1 / (4 * high)]
-            )
-            yield max(
-                (_transient(program, text, bench, kind, width) for width in scales),
-                key=lambda o: o.error,
-            )
+            outcomes = [_transient(program, text, bench, kind, width) for width in widths]
+            yield max(outcomes, key=lambda outcome: outcome.error)
 
 
 def _transient(program: str, text: str, bench: PortBench, kind: str, width: float) -> Outcome:
@@ -177,34 +165,21 @@ def _transient(program: str, text: str, bench: PortBench, kind: str, width: floa
     ends = []
     for index, ((plus, _), ohms) in enumerate(zip(bench.ports, bench.references)):
         reactive = ("C", 2 * width / ohms) if index % 2 else ("L", 2 * width * ohms)
-        ends.append(
-            (
-                plus,
-                *{"open": ("R", 1e6 * ohms), "shorted": ("R", 1e-3 * ohms)}.get(kind, reactive),
-                1e6 * ohms,
-            )
-        )
+        resistive = {"open": ("R", 1e6 * ohms), "shorted": ("R", 1e-3 * ohms)}
+        ends.append((plus, *resistive.get(kind, reactive), 1e6 * ohms))
     shape = np.linspace(0, 2, 17)
     amperes = np.sin(np.pi * shape / 2) ** 2 / bench.references[0]
     pulse = np.column_stack([width * shape, amperes]).ravel()
     values = {"name": bench.name, "pins": bench.pins, "returns": bench.returns, "ports": ends}
     deck = render("verify", "ends", values | {"pulse": [f"{v:.6g}" for v in pulse]})
     currents, step = [f"i{k + 1}" for k in range(len(ends))], width / 8
-    (plot,) = run_ngspice(
-        program,
-        text + deck,
-        [f"tran {step!r} {_STEPS * step!r} 0 {step!r}"],
-        [*bench.outputs, *currents],
-    )
+    analyses = [transient(step, _STEPS * step)]
+    (plot,) = run_ngspice(program, text + deck, analyses, [*bench.outputs, *currents])
     powers = sum(
         plot[v].real ** 2 / ohms + plot[i].real ** 2 * ohms
         for v, i, ohms in zip(bench.outputs, currents, bench.references)
     )
     is_late = plot["time"].real > 0.75 * _STEPS * step
-    growth = float(
-        np.nan_to_num(
-            np.max(powers, where=is_late, initial=0) / np.max(powers, where=~is_late, initial=0),
-            nan=np.inf,
-        )
-    )
+    late, early = (np.max(powers, where=part, initial=0) for part in (is_late, ~is_late))
+    growth = float(np.nan_to_num(late / early, nan=np.inf))
     return Outcome(kind, growth, _MOST_GROWTH, "the late power over the early, after a pulse")

@@ -90,8 +90,7 @@ class Simulation:
         with located(self.where):
             found = solve(self.equations, s, {self.equations.unknowns[node]: 1.0})
         thermal = 4 * BOLTZMANN * (ROOM_CELSIUS + ZERO_CELSIUS)
-        density: Reals = np.abs(found[output_node(0)]) * np.sqrt(thermal / np.abs(found[node]))
-        return density
+        return np.abs(found[output_node(0)]) * np.sqrt(thermal / np.abs(found[node]))
 
     def offset_response(self, s: Complexes) -> Complexes:
         """The output that the model's own DC sources would give, if they were signals at s."""

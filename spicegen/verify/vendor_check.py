@@ -15,7 +15,7 @@ from spicegen.figures.step import EDGE_DELAY, step_response
 from spicegen.model.protocol import Model
 from spicegen.netlist.library import Library
 from spicegen.simulator.cleaning import loose_text, screened
-from spicegen.simulator.ngspice import run_ngspice
+from spicegen.simulator.ngspice import run_ngspice, transient
 from spicegen.simulator.results import Plot
 from spicegen.verify.fixture import bench, output_node
 from spicegen.verify.results import Outcome
@@ -113,7 +113,7 @@ class VendorChecks:
         rise = _STEPS_PER_RISE * step
         height = _STEP_HEIGHT / float(np.abs(self.board.at(self.board.passband)).max())
         circuit = source(0.0, rise, EDGE_DELAY, height=height) + bench(self.model, [{}])
-        (plot,) = self._simulate(circuit, [f"tran {step!r} {stop!r} 0 {step!r}"], output_node(0))
+        (plot,) = self._simulate(circuit, [transient(step, stop)], output_node(0))
         times, expected = step_response(lambda s: self.board.at(s / (2j * np.pi)), stop, rise)
         output = plot[output_node(0)].real
         moved = np.interp(times, plot["time"].real, output - output[0])

@@ -27,10 +27,6 @@ def noise(spec: Path, names: tuple[str, ...], band: tuple[float, float] | None, 
 
     (loaded,) = common.load_specs([spec])
     models = common.chosen_models(
-        loaded,
-        names,
-        lambda model: bool(model.body.noise()),
-        "parts that make noise",
-        "add sc or active",
+        loaded, names, lambda model: model.body.noise(), "parts that make noise", "add sc or active"
     )
     common.print_bytes(noise_as(style, models, band).encode())

@@ -5,25 +5,8 @@ import click
 from spicegen.base import extras
 from spicegen.base.errors import located
 from spicegen.cli import common
+from spicegen.report.captions import CAPTIONS
 
-_KINDS = (
-    "magnitude",
-    "passband",
-    "phase",
-    "delay",
-    "step",
-    "poles",
-    "return_loss",
-    "entries",
-    "passivity",
-    "impedance",
-    "reactance",
-    "quality",
-    "nyquist",
-    "margin",
-    "noise",
-    "schematic",
-)
 _FORMATS = ("png", "svg", "pdf")
 
 
@@ -31,7 +14,12 @@ _FORMATS = ("png", "svg", "pdf")
 @common.spec_argument
 @common.models_option("Default: every model.")
 @click.option(
-    "-k", "--kind", "kinds", multiple=True, type=click.Choice(_KINDS), help="Default: every curve."
+    "-k",
+    "--kind",
+    "kinds",
+    multiple=True,
+    type=click.Choice([*CAPTIONS]),
+    help="Default: every curve.",
 )
 @common.targets_option("Draw this target's simulated netlist over the ideal curve.")
 @common.folder_option("Write DIR/<spec>.<model>.<format>. Default: the working folder.")

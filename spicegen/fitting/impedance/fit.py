@@ -178,8 +178,7 @@ def _scale(rows: ImpedanceRows, ends: Ends) -> Reals:
     if rows.ports == 1 or not ends.open:
         return rows.magnitude
     sizes = mean_of_own_ports(np.abs(_unblocked(rows, ends))) + _LEAST_UNBLOCKED * rows.magnitude
-    found: Reals = np.minimum(sizes, rows.magnitude)
-    return found
+    return np.minimum(sizes, rows.magnitude)
 
 
 class _Search:

@@ -25,8 +25,7 @@ class Blocking(NamedTuple):
     def admittance(self, s: Complexes) -> Complexes:
         """A matrix for each s."""
         leaks = np.eye(len(self.conductors)) / self.leak
-        found: Complexes = s[:, None, None] * self.capacitance + leaks
-        return found
+        return s[:, None, None] * self.capacitance + leaks
 
 
 def membership(conductors: tuple[Conductor, ...], ports: int) -> Reals:
@@ -47,10 +46,8 @@ class ImpedanceModel:
         """A matrix for each s."""
         members = membership(self.blocking.conductors, len(self.inductance))
         blocked = members @ np.linalg.inv(self.blocking.admittance(s)) @ members.T
-        found: Complexes = self.unblocked(s) + blocked
-        return found
+        return self.unblocked(s) + blocked
 
     def unblocked(self, s: Complexes) -> Complexes:
         """The same without the capacitors."""
-        found: Complexes = self.lossy.at_s(s) + s[:, None, None] * self.inductance
-        return found
+        return self.lossy.at_s(s) + s[:, None, None] * self.inductance

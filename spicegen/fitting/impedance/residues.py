@@ -97,8 +97,7 @@ class ImpedanceResidues:
     def _along(self, vector: Reals) -> Reals:
         """What each entry adds to vector·matrix·vector."""
         row, column = self.upper
-        found: Reals = vector[row] * vector[column] * np.where(row == column, 1, 2)
-        return found
+        return vector[row] * vector[column] * np.where(row == column, 1, 2)
 
     def _solve_with(self, cuts: list[tuple[Reals, float]]) -> None:
         if conditions := self.end_conditions + cuts:

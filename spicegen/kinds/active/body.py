@@ -12,7 +12,7 @@ from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.drawing import CascadeDrawing, stand_in
 from spicegen.kinds.active.noise import CascadeNoise
 from spicegen.kinds.active.tables import stage_tables
-from spicegen.model.board import Board, Vendor
+from spicegen.model.board import Board
 from spicegen.model.noise import Noise
 from spicegen.model.ports import Terminals, buffered
 from spicegen.model.protocol import Body, Model, Traits, Values
@@ -48,13 +48,8 @@ class ActiveFilter(Body):
     @property
     def traits(self) -> Traits:
         opamp = self.cascade.opamp
-        vendor = opamp.vendor and Vendor(
-            opamp.vendor.name,
-            opamp.vendor.file,
-            stand_in(self.cascade),
-            opamp.gbw,
-            opamp.vendor.needs_pspice_mode,
-            opamp.vendor.names_in_file,
+        vendor = opamp.vendor and opamp.vendor._replace(
+            stand_in=stand_in(self.cascade), gbw=opamp.gbw
         )
         return Traits(
             files=(vendor.file,) if vendor else (),
@@ -109,9 +104,6 @@ class ActiveFilter(Body):
         wanted = replace(model, body=cascade.goal.body, gain=cascade.goal.scale, gain_at=None)
         designed = as_designed(wanted.body.tables(wanted))
         return *designed, *stage_tables(cascade), parts_table(cascade, opamp)
-
-    def peak(self, values: Values) -> float:
-        return self.cascade.peak
 
     def mask(self) -> list[Requirement]:
         return self.cascade.mask()

@@ -1,25 +1,14 @@
 """The op-amp: one pole, and perhaps a vendor's model for the netlist."""
 
 import math
-from pathlib import Path
 from typing import NamedTuple
 
 from spicegen.base.units import decibels, hertz
+from spicegen.model.board import Vendor
 
 # As good as infinite. More would cost a simulator its accuracy.
 IDEAL_GAIN = 1e8
 PINS, DIFFERENTIAL_PINS = ("plus", "minus", "out"), ("plus", "minus", "outp", "outn", "cm")
-
-
-class VendorModel(NamedTuple):
-    """`pins` has the role of each."""
-
-    name: str
-    file: Path
-    pins: tuple[str, ...]
-    needs_pspice_mode: bool
-    # Every subcircuit in its file, in lower case.
-    names_in_file: frozenset[str]
 
 
 class OpAmp(NamedTuple):
@@ -29,7 +18,7 @@ class OpAmp(NamedTuple):
     gain: float = IDEAL_GAIN
     rout: float = 0.0
     noise: float = 0.0
-    vendor: VendorModel | None = None
+    vendor: Vendor | None = None
     gbw_tolerance: float = 0.0
     # The volts at vcc and at vee, if they are stated.
     supplies: tuple[float, ...] = ()

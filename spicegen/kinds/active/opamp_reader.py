@@ -12,9 +12,9 @@ from spicegen.kinds.active.opamp import (
     PINS,
     OpAmp,
     Signals,
-    VendorModel,
 )
 from spicegen.measured.files import path_of
+from spicegen.model.board import Vendor
 from spicegen.model.kind import Context
 from spicegen.spec.fields import Fields
 
@@ -54,7 +54,7 @@ def read_opamp(fields: Fields, context: Context, is_differential: bool) -> OpAmp
     return OpAmp(*numbers, vendor, fields.get("gbw_tolerance", 0.0), supplies)
 
 
-def _read_vendor(fields: Fields, context: Context, is_differential: bool) -> VendorModel:
+def _read_vendor(fields: Fields, context: Context, is_differential: bool) -> Vendor:
     for key in ("model", "file", "pins", "gbw"):
         if key not in fields:
             raise fields.missing(
@@ -96,7 +96,7 @@ def _read_vendor(fields: Fields, context: Context, is_differential: bool) -> Ven
         context.warnings.append(
             fields.problem("file", message, "if it is a title, start it with *")
         )
-    return VendorModel(name, path, pins, bool(_PSPICE_SYNTAX.search(text)), frozenset(counts))
+    return Vendor(name, path, pins, bool(_PSPICE_SYNTAX.search(text)), frozenset(counts))
 
 
 def read_signals(own: Fields, opamp: OpAmp, has_differential_input: bool) -> Signals:

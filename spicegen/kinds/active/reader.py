@@ -22,17 +22,7 @@ from spicegen.kinds.active.search.refusals import faster_opamps
 from spicegen.kinds.active.search.synthesis import opamps_of, synthesise
 from spicegen.kinds.active.tables import swings
 from spicegen.kinds.active.transfer_goal import roots_of, transfer_goal
-from spicegen.kinds.filter.as_built import (
-    POOR_DB,
-    check_size,
-    filter_goal,
-    low_yield,
-    meeting_the_mask,
-    model_for,
-    poor_passband,
-    refuse_ideal_keys,
-    starts_for_yield,
-)
+from spicegen.kinds.filter import as_built
 from spicegen.kinds.filter.reader import least_design, read_request
 from spicegen.model.kind import Context, Reading
 from spicegen.model.protocol import Body, Model
@@ -52,7 +42,7 @@ _MOST_ERROR_DB = 0.2
 
 def read_active(fields: Fields, context: Context) -> Reading:
     is_a_section = "response" in fields or "shape" in fields
-    refuse_ideal_keys(fields, "active", ("vd",) if is_a_section else ("vd", "params"))
+    as_built.refuse_ideal_keys(fields, "active", ("vd",) if is_a_section else ("vd", "params"))
     builder = _Builder(fields, context)
     if "response" in fields:
         cascade = builder.filter()
@@ -61,7 +51,7 @@ def read_active(fields: Fields, context: Context) -> Reading:
         goal = goal_of(body, fields, {}) if is_a_section else builder.transfer(body, parameters)
         cascade = builder.for_goal(goal)
     builder.check(cascade)
-    context.warnings.extend(low_yield(builder.model_of(cascade), fields, "active"))
+    context.warnings.extend(as_built.low_yield(builder.model_of(cascade), fields, "active"))
     context.warnings.extend(_doubts(cascade, fields))
     return Reading(
         ActiveFilter(cascade, builder.cost_of_savings(cascade)), cures=_cures(builder.supplies)
@@ -70,11 +60,8 @@ def read_active(fields: Fields, context: Context) -> Reading:
 
 class _Builder:
     def __init__(self, fields: Fields, context: Context) -> None:
-        self.fields, self.own, self.where = (
-            fields,
-            fields["active"],
-            fields.nodes["active"][0].where,
-        )
+        self.fields, self.own = fields, fields["active"]
+        self.where = fields.nodes["active"][0].where
         own, is_differential = self.own, fields.get("output") == "vd"
         if fields.get("input") == "vd" and not is_differential:
             remedy = "add output: vd, or remove input"
@@ -102,7 +89,7 @@ class _Builder:
             return cascade
 
     def model_of(self, cascade: Cascade) -> Model:
-        return model_for(ActiveFilter(cascade), self.fields, self.fields.get("gain", 1.0))
+        return as_built.model_for(ActiveFilter(cascade), self.fields, self.fields.get("gain", 1.0))
 
     def _start(self, goal: Goal) -> Start:
         return Start(self._cascade(goal, self.wishes), self.model_of)
@@ -116,10 +103,10 @@ class _Builder:
     def filter(self) -> Cascade:
         design, mask = read_request(self.fields)
         design = least_design(self.fields, design, mask)
-        check_size(design, self.fields)
+        as_built.check_size(design, self.fields)
 
         def goal_for(design: Filter) -> Goal:
-            goal = filter_goal(design, mask, self.fields)
+            goal = as_built.filter_goal(design, mask, self.fields)
             if design.method == "pair" and design.band == "bandreject":
                 # A sum has zeros of its own, and is built from those.
                 return replace(
@@ -128,10 +115,10 @@ class _Builder:
             return goal
 
         if self.demand:
-            starts = starts_for_yield(design, mask, lambda one: self._start(goal_for(one)))
+            starts = as_built.starts_for_yield(design, mask, lambda one: self._start(goal_for(one)))
             centred: Cascade = design_for_yield(starts, self.demand)
             return centred
-        body = meeting_the_mask(
+        body = as_built.meeting_the_mask(
             design, mask, lambda one: ActiveFilter(self.for_goal(goal_for(one)))
         )
         return body.cascade
@@ -212,6 +199,6 @@ def _doubts(cascade: Cascade, fields: Fields) -> Iterator[Problem]:
             "bandwidth",
         )
     remedy = "use finer series, wider ranges or a better op-amp"
-    yield from poor_passband(
-        cascade, remedy, where, _MOST_ERROR_DB if cascade.goal.band else POOR_DB
+    yield from as_built.poor_passband(
+        cascade, remedy, where, _MOST_ERROR_DB if cascade.goal.band else as_built.POOR_DB
     )

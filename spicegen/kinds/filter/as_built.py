@@ -21,6 +21,7 @@ from spicegen.parts.yield_design import Start
 from spicegen.spec.fields import Fields
 
 _Built = TypeVar("_Built", bound=Body)
+_Circuit = TypeVar("_Circuit")
 # If the least order leaves too little margin for real parts, so many more are tried.
 _SPARE_ORDERS = 2
 _ORDERS_FOR_YIELD = 5
@@ -63,22 +64,15 @@ def meeting_the_mask(
     """The first circuit that keeps the mask, if any, or else the closest."""
     if not mask:
         return build(least)
-    tried: list[tuple[_Built, float]] = []
-    refusals = []
-    for order in least.orders_up_to(least.order + _SPARE_ORDERS):
-        if order < least.order or not (design := meeting(mask, least.with_order(order))):
-            continue
-        try:
-            built = build(with_margins(mask, design) if has_margins else design)
-        except Problem as problem:
-            refusals.append(problem)
-            continue
+    tried = []
+
+    def with_its_margins(design: Filter) -> _Built:
+        return build(with_margins(mask, design) if has_margins else design)
+
+    for _, built in _of_each_order(least, mask, _SPARE_ORDERS, with_its_margins):
         tried.append((built, mask_miss(built)))
         if tried[-1][1] <= SLACK_DB:
             break
-    if not tried:
-        # That of an odd order says more, since some circuits have no even one at all.
-        raise refusals[len(refusals) > 1 and least.order % 2 == 0]
     return min(tried, key=lambda pair: pair[1])[0]
 
 
@@ -89,18 +83,30 @@ def starts_for_yield(
     if not mask:
         yield build(least)
         return
-    refusals: list[Problem] = []
-    orders = [n for n in least.orders_up_to(least.order + _ORDERS_FOR_YIELD) if n >= least.order]
+    for extra_orders, start in _of_each_order(
+        least,
+        mask,
+        _ORDERS_FOR_YIELD,
+        lambda one: build(with_margins(mask, one, is_for_yield=True)),
+    ):
+        yield start._replace(extra_orders=extra_orders)
+
+
+def _of_each_order(
+    least: Filter, mask: Mask, spare: int, build: Callable[[Filter], _Circuit]
+) -> Iterator[tuple[int, _Circuit]]:
+    """Each with the number of orders that it lies above the least. Raises if none can be built."""
+    orders = [n for n in least.orders_up_to(least.order + spare) if n >= least.order]
     designs = list(filter(None, (meeting(mask, least.with_order(order)) for order in orders)))
+    refusals = []
     for design in designs:
         try:
-            start = build(with_margins(mask, design, is_for_yield=True))
+            yield design.order - least.order, build(design)
         except Problem as problem:
             refusals.append(problem)
-            continue
-        yield start._replace(extra_orders=design.order - least.order)
     if len(refusals) == len(designs):
-        raise refusals[len(refusals) > 1 and least.order % 2 == 0]
+        # That of an odd order says more, since some circuits have no even one at all.
+        raise refusals[1 if len(refusals) > 1 and least.order % 2 == 0 else 0]
 
 
 def model_for(body: Body, fields: Fields, gain: float) -> Model:

@@ -10,6 +10,7 @@ import numpy as np
 from spicegen.base.units import decibels, hertz
 from spicegen.expr.evaluate import Response
 from spicegen.figures.features import Features
+from spicegen.figures.one_run import OneRun
 from spicegen.figures.requirement import Requirement
 from spicegen.kinds.lc.circuit import Circuit
 from spicegen.kinds.lc.drawing import CircuitDrawing
@@ -51,7 +52,7 @@ class LcFilter(Body):
         ]
         if circuit.network.loss:
             place = hertz(circuit.network.loss * request.inductor_q / math.tau, 4)
-            loss = decibels(circuit.goal.peak / circuit.peak)
+            loss = decibels(circuit.goal.peak) - OneRun(circuit.response, self._features).peak
             lines.append(
                 f"The coils have a Q of {request.inductor_q:g} at {place}; the peak is "
                 f"{loss:.2f} dB lower."
@@ -102,9 +103,6 @@ class LcFilter(Body):
         ladder = Table("ladder", "Normalised lowpass ladder, cutoff at 1 rad/s", columns, rows)
         designed = as_designed([*self.circuit.goal.body.tables(model), ladder])
         return *designed, parts_table(self.circuit)
-
-    def peak(self, values: Values) -> float:
-        return self.circuit.peak
 
     def mask(self) -> list[Requirement]:
         return self.circuit.mask()

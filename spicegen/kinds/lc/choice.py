@@ -43,8 +43,7 @@ def stock_values(network: Network, exact: Reals, stocks: Sequence[Stock], goal: 
     found = _Search(coarse, exact, stocks, is_free).best_few()
     options = np.array([*found, *(coarse.tuned(values, is_free) for values in found[:_TUNED])])
     errors = fine.worst(options)
-    best: Reals = options[lowest(errors, 1)[0]] if errors.min() < RULED_OUT_DB else nearest
-    return best
+    return options[lowest(errors, 1)[0]] if errors.min() < RULED_OUT_DB else nearest
 
 
 def worth_a_pair(network: Network, exact: Reals, stocks: Sequence[Stock], goal: Goal) -> list[int]:

@@ -9,16 +9,7 @@ from spicegen.base.errors import Problem, located
 from spicegen.filters.darlington import is_ratio_enough
 from spicegen.filters.definition import Filter
 from spicegen.filters.responses import MODIFIED, RESPONSES
-from spicegen.kinds.filter.as_built import (
-    check_size,
-    filter_goal,
-    low_yield,
-    meeting_the_mask,
-    model_for,
-    poor_passband,
-    refuse_ideal_keys,
-    starts_for_yield,
-)
+from spicegen.kinds.filter import as_built
 from spicegen.kinds.filter.reader import least_design, read_request
 from spicegen.kinds.lc.body import LcFilter
 from spicegen.kinds.lc.circuit import Circuit
@@ -33,14 +24,14 @@ from spicegen.spec.fields import Fields
 from spicegen.spec.remedies import Curable, Cures, scaled
 
 # Beyond these a part is a stray of the board, or too big for it.
-_BUYABLE = {"R": (0.0, math.inf), "C": (0.3e-12, 10e-3), "L": (1e-9, 20.0)}
+_LEAST, _MOST = {"R": 0.0, "C": 0.3e-12, "L": 1e-9}, {"R": math.inf, "C": 10e-3, "L": 20.0}
 _WIDEST_SPREAD = 300
 # The keys that make it a circuit whose parts will miss their values.
 _REAL = ("capacitors", "inductors", "inductor_q")
 
 
 def read_lc(fields: Fields, context: Context) -> Reading:
-    refuse_ideal_keys(fields, "lc")
+    as_built.refuse_ideal_keys(fields, "lc")
     fields.forbid(("gain_at",), "beside lc, whose terminations set the gain")
     request, (design, mask) = _request(fields), read_request(fields)
     if design.band == "allpass":
@@ -55,23 +46,25 @@ def read_lc(fields: Fields, context: Context) -> Reading:
     has_margins = bool(mask) and (not request.is_exact or any(key in fields["lc"] for key in _REAL))
 
     def build(design: Filter) -> LcFilter:
-        check_size(design, fields)
-        goal = replace(filter_goal(design, mask, fields), scale=_scale(design, request))
+        as_built.check_size(design, fields)
+        goal = replace(as_built.filter_goal(design, mask, fields), scale=_scale(design, request))
         with located(fields.nodes["lc"][0].where), progress.shown():
             # Centring chooses the stock values itself, and starts best from exact ones.
             elements = elements_of(design, request.of_exact_parts() if demand else request, goal)
             return LcFilter(Circuit(goal, request, elements), has_margins)
 
     def model_of(circuit: Circuit) -> Model:
-        return model_for(LcFilter(circuit, has_margins), fields, circuit.goal.scale)
+        return as_built.model_for(LcFilter(circuit, has_margins), fields, circuit.goal.scale)
 
     least = least_design(fields, design, mask)
     if demand:
-        starts = starts_for_yield(least, mask, lambda found: Start(build(found).circuit, model_of))
+        starts = as_built.starts_for_yield(
+            least, mask, lambda found: Start(build(found).circuit, model_of)
+        )
         body = LcFilter(design_for_yield(starts, demand), has_margins)
     else:
-        body = meeting_the_mask(least, mask, build, has_margins=has_margins)
-        context.warnings.extend(low_yield(model_of(body.circuit), fields, "lc"))
+        body = as_built.meeting_the_mask(least, mask, build, has_margins=has_margins)
+        context.warnings.extend(as_built.low_yield(model_of(body.circuit), fields, "lc"))
     context.warnings.extend(_doubts(body.circuit, design, fields))
     return Reading(body, defaults={"gain": body.circuit.goal.scale}, cures=_cures(request))
 
@@ -129,20 +122,15 @@ def _scale(design: Filter, request: Request) -> float:
 def _doubts(circuit: Circuit, design: Filter, fields: Fields) -> Iterator[Problem]:
     where, request = fields.nodes["lc"][0].where, circuit.request
     edges = circuit.cutoffs
-    could_couple = (
-        design.band == "bandpass" and edges[1] < 1.25 * edges[0] and request.structure == "ladder"
-    )
-    could_couple = (
-        could_couple and not RESPONSES[design.response].has_zeros and bool(request.source)
-    )
+    is_narrow = design.band == "bandpass" and edges[1] < 1.25 * edges[0]
+    is_plain_ladder = request.structure == "ladder" and not RESPONSES[design.response].has_zeros
+    could_couple = is_narrow and is_plain_ladder and request.source
     remedy = "change the terminations with a transformer, or use active"
     if request.structure == "coupled":
         remedy = "choose another coil"
     ladders = [[{"lc.structure": "coupled"}]] if could_couple else []
     odd = [
-        p
-        for p in circuit.parts
-        if not _BUYABLE[p.reference[0]][0] <= p.value <= _BUYABLE[p.reference[0]][1]
+        p for p in circuit.parts if not _LEAST[p.reference[0]] <= p.value <= _MOST[p.reference[0]]
     ]
     coils = [part.value for part in circuit.parts if part.reference[0] == "L"]
     if odd:
@@ -152,4 +140,6 @@ def _doubts(circuit: Circuit, design: Filter, fields: Fields) -> Iterator[Proble
         message = f"the coils differ by a factor of {max(coils) / min(coils):.0f}"
         yield Curable(message, remedy, where, ladders, "values")
     if not circuit.network.loss or request.predistorts:
-        yield from poor_passband(circuit, "use a finer series, or exact inductors to tune", where)
+        yield from as_built.poor_passband(
+            circuit, "use a finer series, or exact inductors to tune", where
+        )

@@ -148,8 +148,7 @@ class Impedance(Body):
 
         def reflection(frequencies: Reals) -> Complexes:
             values = impedance(frequencies)
-            found: Complexes = ((values - ohms) / (values + ohms))[:, None, None]
-            return found
+            return ((values - ohms) / (values + ohms))[:, None, None]
 
         return Ports((ohms,), (("p", "n"),), reflection, impedance=impedance)
 

@@ -34,8 +34,7 @@ def built_over_planned(
     equations = topology.equations(values, opamp)
     x = 1j * math.tau * frequencies / topology.omega
     built = value_at(equations.numerator(), x) / value_at(equations.denominator, x)
-    ratios: Complexes = np.atleast_2d(topology.sign * built / topology.factor.at(frequencies))
-    return ratios
+    return np.atleast_2d(topology.sign * built / topology.factor.at(frequencies))
 
 
 class Judge:

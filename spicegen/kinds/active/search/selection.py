@@ -64,8 +64,7 @@ def choose(stages: Sequence[Options], gain_error: Reals) -> list[int]:
 def _weighed(errors: Reals, gain_error: Reals, gain_weight: float) -> Reals:
     """Scaled so that a row's sum of squares is about the square of its worst error."""
     excused = (1 - math.sqrt(gain_weight)) * np.outer(errors @ gain_error, gain_error)
-    found: Reals = (errors - excused) * math.sqrt(CREST_FACTOR / len(gain_error))
-    return found
+    return (errors - excused) * math.sqrt(CREST_FACTOR / len(gain_error))
 
 
 def _best_alone(stage: Options, gain_error: Reals, count: int) -> Indices:

@@ -138,8 +138,7 @@ class Solver:
         logs = logs + (low + (high - low) * random.random(count))[:, None] * self.impedance
         shakes = random.uniform(-_SHAKE, _SHAKE, logs.shape) * (random.random((count, 1)) < 0.5)
         stock = np.log(capacitors.nearest(np.exp(logs + shakes)))
-        found: Reals = np.where(self._is_free, logs, stock)
-        return found
+        return np.where(self._is_free, logs, stock)
 
     @cached_property
     def _is_free(self) -> Flags:
@@ -239,8 +238,7 @@ def _steps(slopes: Reals, errors: Reals, damping: float) -> Reals:
     gram = slopes @ slopes.transpose(0, 2, 1)
     size = 1 + 1e-12 * np.trace(gram, axis1=1, axis2=2)[:, None, None] / damping
     gram = gram + damping * size * np.eye(slopes.shape[1])
-    found: Reals = -np.linalg.solve(gram, slopes @ errors[:, :, None])[:, :, 0]
-    return found
+    return -np.linalg.solve(gram, slopes @ errors[:, :, None])[:, :, 0]
 
 
 def _limited(steps: Reals) -> Reals:

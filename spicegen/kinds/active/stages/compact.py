@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from itertools import product
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _SPARE_GAIN = 4
 _Stage = TypeVar("_Stage", bound=Topology)
 
 
-def _variant(stage: _Stage, **changes: Any) -> _Stage:
+def _variant(stage: _Stage, **changes: object) -> _Stage:
     found = copy(stage)
     vars(found).update(changes)
     return found

@@ -117,8 +117,7 @@ class FirstOrderAllpass(ByFormulas):
 
 def _root(square: Reals) -> Reals:
     """NaN where these capacitors cannot give the Q."""
-    found: Reals = np.sqrt(np.where(square > -_OUTSIDE, np.abs(square), np.nan))
-    return found
+    return np.sqrt(np.where(square > -_OUTSIDE, np.abs(square), np.nan))
 
 
 class SallenKeyLowpass(_NonInverting):

@@ -41,8 +41,7 @@ class Draws:
 
     def between(self, low: float, high: float) -> Reals:
         """Evenly in ratio."""
-        found: Reals = low * (high / low) ** self._random.random(self.count)
-        return found
+        return low * (high / low) ** self._random.random(self.count)
 
     def resistor(self, scale: PerRun = 1.0) -> Reals:
         """A stock value near the preferred one times the scale."""

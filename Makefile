@@ -17,7 +17,7 @@ run: $(EXTRAS)
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -n auto
 
-# The long statistical runs, and the installs from a wheel.
+# The long statistical runs, the manual's examples, and the installs.
 test-slow: $(VENV)/has-test
 	$(BIN)/python -m pytest -n auto -m slow
 

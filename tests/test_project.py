@@ -29,6 +29,7 @@ def test_building_filters_imports_no_numpy(folder):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.slow
 def test_an_installed_copy(source, folder):
     def call(*command, **options):
         return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
@@ -149,6 +150,7 @@ def output_of(program, *arguments):
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+@pytest.mark.slow
 def test_the_examples_in_the_manual(path, folder):
     """Saves each block that starts with a file's name, and runs each command and script."""
     text = path.read_text(encoding="utf-8")

@@ -130,6 +130,7 @@ def test_a_signal_while_writing_leaves_no_partial_file(number, spec, folder):
     assert set(snapshot(folder)) == {spec}
 
 
+@pytest.mark.slow
 def test_the_same_bytes_under_any_locale_seed_and_folder(folder):
     settings = {"LC_ALL": "tr_TR.ISO-8859-9", "PYTHONHASHSEED": "77", "PYTHONUTF8": "0"}
     assert spawn("build", *SPECS.glob("*.yaml"), env=os.environ | settings).returncode == 0

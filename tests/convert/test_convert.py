@@ -166,6 +166,7 @@ def test_a_source_that_cannot_be_converted_is_left_and_the_rest_is_done(body, re
 @pytest.mark.parametrize(
     "stem", ["classic_filters", "filter_examples", "laplace_examples", "sc_examples"]
 )
+@pytest.mark.slow
 def test_our_pspice_output_converts_to_our_spice_output(stem, folder):
     library = convert(folder, example(stem, "pspice"))[0].decode()
     for name in spicegen.load(SPECS / f"{stem}.yaml").models:

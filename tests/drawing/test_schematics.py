@@ -36,6 +36,7 @@ CIRCUITS = [
 
 
 @pytest.mark.parametrize("keys", CIRCUITS)
+@pytest.mark.slow
 def test_nothing_overlaps(keys):
     figure = schematic_figure(parse_spec(spec_of(keys)).models[0].body.board(), "dut")
     renderer, (axes,) = FigureCanvasAgg(figure).get_renderer(), figure.axes

@@ -90,6 +90,7 @@ def assert_the_models_response(keys, lines, libraries, directives):
 
 
 @pytest.mark.parametrize("keys", FOR_KICAD)
+@pytest.mark.slow
 def test_kicad_finds_the_circuit_and_no_fault(keys, folder):
     sheet = write(keys, "kicad")
     assert "Errors 0  Warnings 0" in kicad("erc", sheet, "--severity-all")
@@ -145,6 +146,7 @@ def test_kicad_opens_a_sheet_with_one_of_our_symbols(folder):
 
 
 @pytest.mark.parametrize("keys", CIRCUITS)
+@pytest.mark.slow
 def test_the_wires_of_an_ltspice_sheet(keys, folder):
     lines, symbols, directives = traced(write(keys, "ltspice"))
     assert_the_same_circuit(lines, build(keys, "spice"))
@@ -182,6 +184,7 @@ CENTRED = (
         f"{CENTRED}, lc: {{{FIFTY}, capacitors: E12, yield: 99%, tightest: 0.5%}}",
     ],
 )
+@pytest.mark.slow
 def test_no_text_lies_on_anything_and_the_page_holds_it_all(keys):
     (model,) = parse_spec(spec_of(keys)).models
     for editor in EDITORS.values():

@@ -92,6 +92,7 @@ def test_plain_elements_pass_noise_and_add_none():
         "type: allpass, response: bessel, order: 40, cutoff: 1Meg",
     ],
 )
+@pytest.mark.slow
 def test_an_edge_crosses_a_long_cascade_of_direct_paths(keys):
     result = run("verify", "-", "-t", "ngspice", "-j1", "--require-ngspice", stdin=spec_of(keys))
     assert result.exit_code == 0 and "step" in result.stdout, result.output

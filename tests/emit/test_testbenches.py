@@ -11,6 +11,7 @@ import spicegen
 
 @runnable_targets
 @pytest.mark.parametrize("stem", [*STEMS, "awkward"])
+@pytest.mark.slow
 def test_testbenches_run_in_ngspice(stem, target, folder):
     program, spec = need_ngspice(), SPECS / f"{stem}.yaml"
     if stem == "awkward":

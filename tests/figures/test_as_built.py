@@ -100,6 +100,7 @@ def test_a_refusals_remedy_works(keys):
     assert mended != keys and run("table", "-", stdin=spec_of(mended)).exit_code == 0
 
 
+@pytest.mark.slow
 def test_where_no_remedy_is_sensible_the_limit_is_named():
     keys = f"{LOW}, passband: 20k, stopband: 22k, ripple: 0.1, active: {{yield: 99%}}"
     remedy = refusal(spec_of(keys)).splitlines()[-1]

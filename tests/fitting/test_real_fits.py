@@ -99,6 +99,7 @@ def test_check_takes_no_rounding_in_a_model_without_a_fit(folder):
 
 @pytest.mark.parametrize("seed", [5, 6, 10, 12])
 @pytest.mark.parametrize("delay", [0, 4e-9, 2e-8])
+@pytest.mark.slow
 def test_zeros_on_the_right_are_not_taken_for_a_delay(seed, delay, folder):
     f = np.linspace(5e6, 1e9, 200)
     data = random_rlc(seed, 1 + seed % 2, 2 + seed % 2 + seed % 8, f)[:, -1, 0] * np.exp(

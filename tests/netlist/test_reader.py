@@ -21,6 +21,7 @@ def read(body, target, params=""):
 @pytest.mark.parametrize(
     "stem", [path.stem for path in sorted(SPECS.glob("*.yaml")) if path.stem != "sc_blocks"]
 )
+@pytest.mark.slow
 def test_agrees_with_ngspice_on_every_example(stem, target):
     library = example(stem, target)
     for name in spicegen.load(SPECS / f"{stem}.yaml").models:

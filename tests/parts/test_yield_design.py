@@ -17,6 +17,7 @@ def fresh_yield(keys, *options):
 
 
 @pytest.mark.parametrize("name", YIELD_CASES)
+@pytest.mark.slow
 def test_the_demand_is_kept_in_ngspice(name):
     share, count = case_in_ngspice(name, 300)
     assert share >= 0.975 and count <= YIELD_CASES[name][-1]
@@ -26,6 +27,7 @@ def test_the_loop_can_see_boards_that_fail():
     assert 0.3 < case_in_ngspice("Chebyshev lowpass", 100, has_demand=False)[0] < 0.6
 
 
+@pytest.mark.slow
 def test_a_band_reject_of_coils_in_ngspice():
     keys = "type: bandreject, response: elliptic, passband: [500k, 2Meg], stopband: [850k, 1.2Meg], ripple: 1, attenuation: 40"
     keys += ", lc: {source: 50, load: 50, capacitors: E12, even_order: modified, yield: 95%, tightest: 1%}"
@@ -33,6 +35,7 @@ def test_a_band_reject_of_coils_in_ngspice():
     assert yield_in_ngspice(keys, mask, 200, (50, 50))[0] > 0.92
 
 
+@pytest.mark.slow
 def test_only_the_parts_that_need_it_are_tight_and_the_header_names_them():
     keys = f"{LOWPASS}, active: {{yield: 99%, tightest: 1%}}"
     parts = json.loads(
@@ -54,6 +57,7 @@ def test_only_the_parts_that_need_it_are_tight_and_the_header_names_them():
         "type: biquad, shape: notch, frequency: 50, q: 1, expect: [{at: 50, min_loss: 30}]",
     ],
 )
+@pytest.mark.slow
 def test_expect_alone_with_the_order_as_stated(keys):
     assert fresh_yield(keys + ", active: {}")["yield"] < 0.9
     centred = keys + ", active: {yield: 97%, tightest: 0.5%}"
@@ -62,6 +66,7 @@ def test_expect_alone_with_the_order_as_stated(keys):
     )
 
 
+@pytest.mark.slow
 def test_a_refusal_names_remedies_that_work():
     keys = "type: lowpass, response: butterworth, passband: 1k, stopband: 1.6k, ripple: 0.5, attenuation: 25"
     message = refusal(spec_of(keys + ", active: {yield: 99%}"))

@@ -49,6 +49,7 @@ def test_the_table_of_a_delay():
 
 
 @pytest.mark.parametrize("path", sorted(SPECS.glob("*.yaml")), ids=lambda path: path.name)
+@pytest.mark.slow
 def test_every_example_has_tables_and_passes_the_schema(path):
     for style in ("text", "markdown", "csv", "json"):
         output = run("table", path, "--format", style).stdout

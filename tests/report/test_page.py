@@ -49,6 +49,7 @@ def opened(browser, path):
 
 
 @pytest.mark.parametrize("stem", STEMS)
+@pytest.mark.slow
 def test_every_example(stem, browser, folder):
     result = run("report", SPECS / f"{stem}.yaml", "-t", "pspice")
     assert (result.exit_code, result.stderr) == (0, "")
@@ -59,6 +60,7 @@ def test_every_example(stem, browser, folder):
     assert "FAIL" not in text and "No real simulator ran" in text
 
 
+@pytest.mark.slow
 def test_a_circuit_that_fails_a_requirement(browser, folder):
     need_ngspice()
     result = run(

@@ -44,6 +44,7 @@ def test_picture_formats(suffix, magic, folder):
         ("table_examples", "sensor", "", ["A table has no step response"]),
     ],
 )
+@pytest.mark.slow
 def test_what_pictures_show(stem, model, options, labels, folder):
     run("plot", SPECS / f"{stem}.yaml", "-m", model, "--format", "svg", *options.split())
     text = (folder / f"{stem}.{model}.svg").read_text(encoding="utf-8")
@@ -93,6 +94,7 @@ def test_the_passband_panel_holds_the_envelope():
     assert 3 < top < axes.get_ylim()[1]
 
 
+@pytest.mark.slow
 def test_an_impedance_is_plotted_in_ohms(folder):
     keys = "type: impedance, expression: 0.1 + s*1n + 1/(s*1u)"
     axes = panel(keys, "impedance")

@@ -219,6 +219,7 @@ def test_a_description_stays_a_comment(target):
     assert "{{ 7*7 }}" in described and "* .control" in added
 
 
+@pytest.mark.slow
 def test_damaged_examples_never_end_in_a_traceback():
     generator = random.Random(8)
     values = [

@@ -19,6 +19,7 @@ def verify(folder, keys, tolerance=""):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_a_looser_fit_passes_until_it_breaks_a_demand_or_its_word(kind, folder):
     verify(folder, KINDS[kind], "tolerance: 8%")
     assert run("build", "s.yaml", "-tspice", "-d", ".").exit_code == 0

@@ -91,6 +91,7 @@ def test_all_pole_filters_with_gain(seed):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_high_orders_zeros_and_bands(design, opamp):
     passband, stopband = errors(*design, opamp)
     assert passband < 0.1 and stopband < 2

@@ -91,6 +91,7 @@ def test_each_topology_rests_and_settles(keys, active, name, supplies, rest):
 
 
 @every_topology
+@pytest.mark.slow
 def test_swings_and_the_current_of_the_reference(keys, active, name):
     keys = with_active(keys, active, ONE_SUPPLY, "signal: 0.05")
     library = build(keys, "spice")
@@ -111,6 +112,7 @@ def test_swings_and_the_current_of_the_reference(keys, active, name):
 
 
 @pytest.mark.parametrize(("keys", "active", "name"), TOPOLOGIES[5:])
+@pytest.mark.slow
 def test_the_noise_is_that_of_ngspice(keys, active, name, folder):
     keys = with_active(keys, active, "opamp: {gbw: 20Meg}")
     text = run("table", "-", stdin=spec_of(keys)).stdout
@@ -125,6 +127,7 @@ def test_the_noise_is_that_of_ngspice(keys, active, name, folder):
 
 
 @pytest.mark.parametrize(("keys", "active", "name"), [*TOPOLOGIES[5:], (TYPE_III, "", "")])
+@pytest.mark.slow
 def test_verify_passes_in_every_target(keys, active, name):
     result = run("verify", "-", "-j1", stdin=spec_of(with_active(keys, active, "reference: 1")))
     assert result.exit_code == 0, result.output
@@ -139,6 +142,7 @@ def test_the_common_mode_rejection_is_that_of_mismatched_resistors():
 
 
 @pytest.mark.parametrize("expression", ["3", "1/(1+s/1k)", "1k/s", "(s+1k)/(s+1.001k)"])
+@pytest.mark.slow
 def test_every_command_takes_the_simplest_transfer_functions(expression, folder):
     spec = spec_of(f"type: laplace, expression: '{expression}', active: ")
     for command in ("yield", "table", "verify -j1 -t spice", "report -o a.html"):

@@ -154,6 +154,7 @@ def test_a_hold_in_a_chain():
 @runnable_targets
 @pytest.mark.parametrize("step", ["7u", "300u"])
 @pytest.mark.parametrize("keys", [CIC, f"{CIC}, hold: true", f"sos: {SOS.tolist()}"], ids=range(3))
+@pytest.mark.slow
 def test_a_sharp_step_settles_whatever_the_time_step(keys, step, target):
     deck = build(HEAD + keys, target) + instance(source="PWL(0 0 10u 0 10.1u 1)")
     plot = ngspice(deck, f"tran {step} 150m")

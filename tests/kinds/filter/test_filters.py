@@ -75,6 +75,7 @@ def test_a_tunable_band_transform(response, band, target):
 
 
 @every_target
+@pytest.mark.slow
 def test_max_order_64(target):
     keys = keys_of("chebyshev", "lowpass", None, 2, (1,))
     library = build(f"{keys}, tunable: [cutoff, order], max_order: 64", target)

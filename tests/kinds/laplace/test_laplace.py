@@ -150,6 +150,7 @@ def random_tree(generator, depth):
 
 @every_target
 @pytest.mark.filterwarnings("ignore:.*warning")
+@pytest.mark.slow
 def test_random_expression_trees(target):
     generator = random.Random(5)
     for _ in range(60):

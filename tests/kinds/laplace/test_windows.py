@@ -44,6 +44,7 @@ MODELS.append(
 
 @runnable_targets
 @pytest.mark.parametrize("keys", MODELS)
+@pytest.mark.slow
 def test_a_step_settles_and_a_pulse_train_keeps_its_mean(keys, target):
     library = build(keys, target)
     plot = ngspice(library + instance(source="PULSE(0 1 10u 1n 1n 1 2)"), "tran 2u 100m")
@@ -84,6 +85,7 @@ def as_written(power):
 
 
 @pytest.mark.parametrize(("power", "failures"), [(1, set()), (3, {"drift", "settles"})])
+@pytest.mark.slow
 def test_verify_notices_a_model_that_drifts(power, failures, folder):
     need_ngspice()
     (folder / "a.yaml").write_text(spec_of(f"type: laplace, expression: ({AVERAGE})^{power}"))

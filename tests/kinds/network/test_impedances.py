@@ -24,6 +24,7 @@ def dc_resistance(keys):
 
 
 @every_target
+@pytest.mark.slow
 def test_a_choke_with_skin_effect(target):
     s, found = impedance(CHOKE, (10, 1e7), target)
     assert worst(found, 0.05 + s * 1e-5 + 2e-3 * np.sqrt(s)) < 0.01

@@ -31,6 +31,7 @@ def fitted(folder, s, keys="", frequencies=F, references=None):
 
 @pytest.mark.parametrize(("noise", "tolerance"), [(0, 1e-4), (0.002, 0.01)])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_random_networks_come_back_passive_and_reciprocal(seed, noise, tolerance, folder):
     data = random_rlc(seed, 1 + seed % 4, 4 + seed, F, noise)
     found, gain = fitted(folder, data, f", fit: {{tolerance: {tolerance}}}")
@@ -112,6 +113,7 @@ def test_a_long_sweep_of_states_is_condensed_to_the_same_solution(folder):
     assert condensed == pytest.approx(whole, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_every_command(folder):
     (folder / "a.yaml").write_text(
         spec_of(f"type: network, file: {save(folder, F, random_rlc(3, 3, 5, F)).name}")

@@ -158,6 +158,7 @@ def test_an_active_one_port_is_sent_to_network(folder):
     assert "not forced" in build(f"type: network, file: {path.name}, passive: false", "spice")
 
 
+@pytest.mark.slow
 def test_a_reactance_of_the_wrong_sign_is_named(folder):
     f = np.geomspace(1e3, 1e9, 101)
     z = capacitor(2j * np.pi * f)
@@ -186,6 +187,7 @@ def test_the_table_reads_as_a_data_sheet():
     assert [float(row[k]) for k in (5, 7, 9)] == pytest.approx([0.1, 1.04110e-6, 1.5287], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_tolerance_near_the_noise_is_met(folder):
     f = np.geomspace(1e6, 3e9, 201)
     z = ferrite(2j * np.pi * f) * (

@@ -54,6 +54,7 @@ def test_small_time_steps_give_the_same_total_and_shares(name):
 
 
 @pytest.mark.parametrize("name", CIRCUITS)
+@pytest.mark.slow
 def test_a_transient_with_noise_sources_agrees(name):
     """Filtered so that its samples are nearly independent, which makes the most of a short run."""
     circuit, count, memory = CIRCUITS[name], 1200, 0.7
@@ -123,6 +124,7 @@ def test_an_opamp_circuit_has_the_noise_of_ngspice():
     )
 
 
+@pytest.mark.slow
 def test_the_picture_and_the_report(folder):
     assert (
         run(

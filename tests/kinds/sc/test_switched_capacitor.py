@@ -134,6 +134,7 @@ def sampled_response(library, name, params, clock, frequency, periods):
 @pytest.mark.parametrize(
     ("name", "duty"), [*((name, 0.5) for name in EXAMPLES), ("active_lowpass", 0.3)]
 )
+@pytest.mark.slow
 def test_the_switched_transient_agrees_with_h_of_z(name, duty, target):
     text = (SPECS / "sc_examples.yaml").read_text()
     text = text.replace("type: sc\n", f"type: sc\n    view: switched\n    duty: {duty}\n")
@@ -319,6 +320,7 @@ def random_circuit(generator):
 
 
 @pytest.mark.filterwarnings("ignore:.*unstable")
+@pytest.mark.slow
 def test_random_circuits_simulate_as_their_charge_equations_say():
     generator, accepted = random.Random(11), 0
     while accepted < 150:

@@ -21,16 +21,15 @@ class SheetPrinter:
         )
 
     def block(self, block: Block) -> str:
-        values = {key: self._printed(value) for key, value in block.values.items()}
+        # Most values are names. Passing those by saves a tenth of a build's calls.
+        values = {k: v if type(v) is str else self._printed(v) for k, v in block.values.items()}
         return render(self.dialect.name, block.template, values)
 
     def _printed(self, value: object) -> object:
-        if type(value) is str:
-            return value
         if isinstance(value, (float, Expr)):
             return self.printer.value(value)
         if type(value) is list or type(value) is tuple:
-            return [self._printed(item) for item in value]
+            return [item if type(item) is str else self._printed(item) for item in value]
         return self.printer.bare(value.value) if isinstance(value, Bare) else value
 
     def elements(self) -> str:

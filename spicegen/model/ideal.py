@@ -33,12 +33,13 @@ def bench_response(model: Model, values: Values, pade: int | None = None) -> Res
     return lambda s: factor * unscaled(s)
 
 
-def offset_response(model: Model, values: Values, s: complex) -> complex:
+def offset_response(model: Model, values: Values, s: complex, pade: int | None = None) -> complex:
     """The output that the input offsets alone would give, if they were signals at s."""
     total = 0j
     for stage in model.traits.stages:
-        total = total * response(stage, values)(s) + offset_response(stage, values, s)
-    return scale(model, values) * total + model.in_offset * response(model, values)(s)
+        total = total * bench_response(stage, values, pade)(s)
+        total += offset_response(stage, values, s, pade)
+    return scale(model, values) * total + model.in_offset * bench_response(model, values, pade)(s)
 
 
 def near_dc(model: Model, values: Values) -> complex:

@@ -185,6 +185,9 @@ class NgspiceChecks:
         stop = min(found.settling_time, _MOST_STEPS * longest)
         rise = stop / _RISES_PER_RUN
         longest = min(longest, rise / _STEPS_PER_RISE)
+        if case.pade and not found.poles:
+            # The errors of a long row of approximants add up.
+            longest /= 3
         # From a DC bias, to show that the transient starts settled.
         level = -self.model.in_offset if self.integrates(case) else 1.0
         # Under the trapezoidal rule, a differentiator's errors never die away.

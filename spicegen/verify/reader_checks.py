@@ -107,7 +107,9 @@ def _check_rms(case: Case, frequencies: Sequence[float], simulated: Complexes) -
 
 def _check_offset(model: Model, case: Case, simulation: Simulation) -> Iterator[Outcome]:
     s = on_axis(case.frequencies[:: max(1, len(case.frequencies) // 10)])
-    expected = np.array([ideal.offset_response(model, case.values, complex(point)) for point in s])
+    expected = np.array(
+        [ideal.offset_response(model, case.values, x, case.pade) for x in s.tolist()]
+    )
     if expected.any() or any(simulation.equations.dc.values()):
         scale = np.abs(expected).max() or case.peak or 1.0
         error = np.abs(simulation.offset_response(s) - expected).max() / scale

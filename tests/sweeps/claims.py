@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support import db, read_ac, run
 
+from spicegen.loader import parse_spec
 from spicegen.spec.targets import TARGETS
 
 PREFIXES = {"u": 1e-6, "m": 1e-3, "": 1, "k": 1e3, "M": 1e6, "G": 1e9}
@@ -59,6 +60,12 @@ class Netlist:
 
     def peak(self):
         places = np.union1d(np.geomspace(self.f / 1e4, self.top, 600), np.geomspace(self.f / 8, min(self.top, 30 * self.f), 2500))  # fmt: skip
+        if "lc" in self.keys:
+            # Stock values can leave a needle in a lossless ladder, which any sweep steps over.
+            (model,) = parse_spec(json.dumps({"models": {"dut": self.keys}})).models
+            needles = [p for p in model.features().poles if p.imag > -100 * p.real]
+            across = [p.imag + p.real * np.linspace(-9, 9, 361) for p in needles]
+            places = np.union1d(places, np.ravel(across) / (2 * np.pi))
         levels = self.levels(places)
         best = levels.argmax()
         return max(levels.max(), self.over(places[max(best - 1, 0)], places[min(best + 1, len(places) - 1)]).max())  # fmt: skip

@@ -8,8 +8,10 @@ from sweeps.claims import check_spec
 from sweeps.random_specs import random_spec
 from sweeps.share import seeds
 
+ONCE_WRONG = [931, 1391, 1839]
 
-@pytest.mark.parametrize("seed", seeds(quick=30))
+
+@pytest.mark.parametrize("seed", [*seeds(quick=30), *ONCE_WRONG])
 def test_a_random_spec(seed, folder):
     chance = random.Random(seed)
     keys, f = random_spec(chance)

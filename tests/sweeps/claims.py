@@ -47,6 +47,14 @@ class Netlist:
         self.passband_top = hertz(held[1]) if held else self.top
         # A fit or an approximant states its own error, to which verify holds it.
         self.is_exact = not re.search("Fitted|Pade|real switches", self.header)
+        self.needles = []
+        if "lc" in keys:
+            # Stock values can leave a needle in a lossless ladder, which any sweep steps over.
+            (model,) = parse_spec(json.dumps({"models": {"dut": keys}})).models
+            for pole in (p for p in model.features().poles if p.imag > -1e3 * p.real):
+                self.needles += list(
+                    (pole.imag + pole.real * np.linspace(-9, 9, 361)) / (2 * np.pi)
+                )
 
     def levels(self, frequencies):
         ends = self.keys.get("lc", {"source": 0, "load": 1e12})
@@ -56,16 +64,12 @@ class Netlist:
         return db(np.abs(read_ac(self.text, self.target, deck, places)["out"]) + 1e-150)
 
     def over(self, low, high):
-        return self.levels(np.union1d(np.geomspace(low, high, 500), np.linspace(low, high, 300)))
+        places = np.union1d(np.geomspace(low, high, 500), np.linspace(low, high, 300))
+        return self.levels(np.union1d(places, [f for f in self.needles if low < f < high]))
 
     def peak(self):
         places = np.union1d(np.geomspace(self.f / 1e4, self.top, 600), np.geomspace(self.f / 8, min(self.top, 30 * self.f), 2500))  # fmt: skip
-        if "lc" in self.keys:
-            # Stock values can leave a needle in a lossless ladder, which any sweep steps over.
-            (model,) = parse_spec(json.dumps({"models": {"dut": self.keys}})).models
-            needles = [p for p in model.features().poles if p.imag > -100 * p.real]
-            across = [p.imag + p.real * np.linspace(-9, 9, 361) for p in needles]
-            places = np.union1d(places, np.ravel(across) / (2 * np.pi))
+        places = np.union1d(places, self.needles)
         levels = self.levels(places)
         best = levels.argmax()
         return max(levels.max(), self.over(places[max(best - 1, 0)], places[min(best + 1, len(places) - 1)]).max())  # fmt: skip

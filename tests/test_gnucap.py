@@ -250,6 +250,7 @@ def test_no_example_is_left_out():
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.slow
 def test_ac_and_op(name, folder):
     wanted = EXAMPLES[name]
     source, load = wanted.ends

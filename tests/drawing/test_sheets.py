@@ -107,6 +107,7 @@ def test_kicad_finds_the_circuit_and_no_fault(keys, folder):
     assert_the_models_response(keys, lines, libraries, directives)
 
 
+@pytest.mark.slow
 def test_those_few_have_every_topology():
     boards = [parse_spec(spec_of(keys)).models[0].body.board() for keys in FOR_KICAD]
     used = {type(stage.topology) for board in boards for stage in getattr(board, "stages", ())}

@@ -12,6 +12,7 @@ def response(library, f):
     return simulate(library, "spice", DECK, list(f), ("out",))[1][0]
 
 
+@pytest.mark.slow
 def test_a_noise_floor_is_stated_and_the_rows_above_it_are_followed():
     keys = f"type: table, file: '{INPUTS / 'woofer_noise_floor.frd'}'"
     with pytest.warns(UserWarning, match="noise floor at 36 dB, 54 dB below their peak"):

@@ -94,6 +94,7 @@ def test_users_text_stays_text(browser, folder):
     assert not browser.find_elements(By.CSS_SELECTOR, "script, img, h1 b")
 
 
+@pytest.mark.slow
 def test_a_target_that_cannot_have_the_model(folder):
     assert (
         run("report", "-", stdin=spec_of("type: laplace, expression: 1/sqrt(s+1)")).exit_code == 0

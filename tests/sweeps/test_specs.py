@@ -8,7 +8,7 @@ from sweeps.claims import check_spec
 from sweeps.random_specs import random_spec
 from sweeps.share import seeds
 
-ONCE_WRONG = [931, 1391, 1839]
+ONCE_WRONG = [pytest.param(seed, marks=pytest.mark.slow) for seed in (931, 1391, 1839)]
 
 
 @pytest.mark.parametrize("seed", [*seeds(quick=30), *ONCE_WRONG])

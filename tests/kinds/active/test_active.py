@@ -250,6 +250,7 @@ C2 out 0 1n
 
 
 @pytest.mark.parametrize(("capacitor", "status"), [("159p", 0), ("15n", 1)])
+@pytest.mark.slow
 def test_a_vendors_opamp(capacitor, status, folder):
     (folder / "amp.lib").write_text(VENDOR % capacitor)
     opamp = "{model: amp1, file: amp.lib, pins: [out, minus, plus, vcc, vee], supplies: [5, -5], gbw: 1Meg}"

@@ -150,6 +150,7 @@ def test_every_command_takes_the_simplest_transfer_functions(expression, folder)
         assert result.exit_code == 0, result.output
 
 
+@pytest.mark.slow
 def test_a_yield_on_few_opamps():
     keys = (
         "type: lowpass, response: chebyshev, passband: 1k, stopband: 4k, ripple: 1, attenuation: 30"

@@ -141,6 +141,7 @@ def test_parameters_stay_live(target):
     assert worst(found, 0.1 * w**3 / (1 - 0.9 * w)) < 1e-6
 
 
+@pytest.mark.slow
 def test_a_hold_in_a_chain():
     stages = (
         f"[{{type: laplace, expression: 1/(1+s/9k)}}, {{{HEAD}numerator: [1, 0.5], hold: true}}]"
@@ -190,6 +191,7 @@ def test_unstable_poles_get_a_warning(expression, side):
         HEAD + f"sos: {signal.butter(2, 3, 'high', fs=CLOCK, output='sos').tolist()}",
     ],
 )
+@pytest.mark.slow
 def test_corners_far_below_the_clock_keep_their_digits(keys):
     result = run("verify", "-", "-j1", stdin=spec_of(keys))
     assert result.exit_code == 0, result.output

@@ -22,6 +22,7 @@ def keys_of(response, band, method, order, edges):
 
 @every_target
 @pytest.mark.parametrize("response", reference.LOSSES)
+@pytest.mark.slow
 def test_ac_response(response, target):
     orders = (2, 6, 32) if response == "linkwitz_riley" else (1, 4, 7, 32)
     cutoffs = itertools.cycle((0.01, 1e3, 30e9, 47.0, 2.2e6))

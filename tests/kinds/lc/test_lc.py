@@ -198,6 +198,7 @@ def test_the_touchstone_file_agrees_with_ngspice(load, options, folder):
         + ", lc: {source: 50, load: 50, structure: coupled, capacitors: E24, inductor_q: 250}",
     ],
 )
+@pytest.mark.slow
 def test_verify_passes(keys):
     result = run("verify", "-", "-j1", stdin=spec_of(keys))
     assert result.exit_code == 0 and result.stderr.count("warning") == result.stderr.count(

@@ -104,6 +104,7 @@ def test_refusals(keys, words):
     assert words in refusal(spec_of(f"type: impedance, {keys}"))
 
 
+@pytest.mark.slow
 def test_verify():
     result = run("verify", "-", "-j1", stdin=spec_of(CHOKE))
     assert result.exit_code == 0 and " passive " in result.stdout

@@ -84,6 +84,7 @@ def test_quick_switches_give_the_exact_charges(seed):
 
 @pytest.mark.parametrize("more", ["", "switch_resistance: 1Meg"])
 @pytest.mark.parametrize("view", ["equivalent", "switched"])
+@pytest.mark.slow
 def test_verify_passes_with_many_phases(view, more):
     lines, phases, _, read = random_circuit(3)
     keys = keys_of(lines, f"phases: {phases}, output_phase: {read}, view: {view}, {more}")

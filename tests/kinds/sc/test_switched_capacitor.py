@@ -286,6 +286,7 @@ def test_a_cascade_meets_its_prewarped_design(response, band, order, edges, meth
     assert worst(found[counts], expected[counts]) < 10 ** (0.05 / 20) - 1
 
 
+@pytest.mark.slow
 def test_a_cascade_is_scaled_for_dynamic_range_and_to_its_unit():
     library = example("sc_examples", "spice")
     nodes = [f"x1.{node}_p2" for node in ("m1", "v1", "m2", "v2", "out")]

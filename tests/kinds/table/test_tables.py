@@ -106,6 +106,7 @@ def stated_order(library):
 
 
 @runnable_targets
+@pytest.mark.slow
 def test_a_noisy_resonant_table(target, folder):
     frequencies = np.geomspace(10, 1e5, 400)
     noise = np.random.default_rng(9).normal(0, 0.002, (400, 2)) @ [1, 1j]

@@ -28,13 +28,18 @@ def _numpy() -> ModuleType:
     return numpy
 
 
+def row_of(*values: float) -> Reals:
+    found: Reals = _numpy().array(values)
+    return found
+
+
 class OneRun(Runs):
     """`response` takes an array of s, in rad/s."""
 
     def __init__(self, response: Callable[[Complexes], Complexes], features: Features) -> None:
         self.response, self.features = response, features
 
-    def at(self, frequencies: Reals) -> Complexes:
+    def at(self, frequencies: Complexes) -> Complexes:
         with _numpy().errstate(all="ignore"):
             return self.response(1j * math.tau * frequencies.ravel())[None, :]
 

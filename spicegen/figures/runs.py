@@ -3,18 +3,36 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from spicegen.base.arrays import Complexes, Reals
 
 
+class Circuit(NamedTuple):
+    """What runs can tell beside their response, where they have it."""
+
+    # In ohms at the input, at each frequency. `source` is the resistance that they are to match.
+    impedances: Callable[[Reals], Complexes] | None = None
+    source: float = 0.0
+    # In volts RMS, from one frequency to another. 0 and infinity stand for the usual band.
+    noise: Callable[[float, float], Reals] | None = None
+    # Positive if the run is stable.
+    dampings: Callable[[], Reals] | None = None
+
+
 class Runs(ABC):
     """Each array that it gives has a row for each run. Frequencies are in Hz."""
 
+    circuit = Circuit()
+
     @abstractmethod
-    def at(self, frequencies: Reals) -> Complexes:
-        """The response. The runs share the frequencies, or each has a row of its own."""
+    def at(self, frequencies: Complexes) -> Complexes:
+        """The response. The runs share the frequencies, or each has a row of its own.
+
+        Off the imaginary axis, a frequency is s/2πj.
+        """
 
     def powers(self, frequencies: Reals) -> Reals:
         """The squared magnitude of `at`, which a batch may have a quicker way to."""

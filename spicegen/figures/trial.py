@@ -5,9 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Indices, Reals, power_decibels
+from spicegen.base.arrays import Complexes, Indices, Reals, decibels_of, power_decibels
+from spicegen.base.errors import Problem
 from spicegen.figures.features import Features
+from spicegen.figures.loop import Loop
+from spicegen.figures.one_run import OneRun
+from spicegen.figures.phase import delays_of, phases_of
 from spicegen.figures.runs import Runs
+from spicegen.figures.transient import Step
 
 
 class Sweep(NamedTuple):
@@ -26,6 +31,7 @@ class Trial:
 
     def __init__(self, runs: Runs, sweep: Sweep) -> None:
         self.runs, self.sweep, self.frequencies = runs, sweep, sweep.frequencies
+        self._loop: Loop | None = None
 
     @cached_property
     def powers(self) -> Reals:
@@ -52,3 +58,46 @@ class Trial:
         """The least and the most dB there, without the cost of every logarithm."""
         powers = self.powers[:, span]
         return power_decibels(powers.min(axis=1)), power_decibels(powers.max(axis=1))
+
+    def phases(self, span: slice) -> Reals:
+        """In degrees, unwrapped from DC."""
+        return phases_of(self.runs, self.sweep.features, self.frequencies[span])
+
+    def delays(self, span: slice) -> Reals:
+        """The group delay in seconds."""
+        return delays_of(self.runs, self.sweep.features, self.frequencies[span])
+
+    def differences(self, other: OneRun | None, span: slice) -> tuple[Reals, Reals]:
+        """From the other's response, in dB and in degrees."""
+        assert other
+        places = self.frequencies[span]
+        # Where both are silent they agree.
+        ratios = (self.runs.at(places) + 1e-150) / (other.at(places) + 1e-150)
+        return decibels_of(ratios), np.degrees(np.angle(ratios))
+
+    @cached_property
+    def step(self) -> Step:
+        with np.errstate(all="ignore"):
+            return Step(self.runs, self.sweep.features)
+
+    def loop(self, plant: OneRun | None) -> Loop:
+        """A model has one plant."""
+        assert plant
+        with np.errstate(all="ignore"):
+            self._loop = self._loop or Loop(self.runs, self.sweep.features, plant)
+        return self._loop
+
+    def input_impedances(self, span: slice) -> Complexes:
+        if not (impedances := self.runs.circuit.impedances):
+            remedy = "add active or lc to the model, or remove the limit"
+            raise Problem("its input is ideal, and has no impedance to judge", remedy)
+        with np.errstate(all="ignore"):
+            return impedances(self.frequencies[span])
+
+    def return_losses(self, span: slice) -> Reals:
+        """In dB."""
+        impedances, source = self.input_impedances(span), self.runs.circuit.source
+        if not source:
+            remedy = "limit input_impedance instead"
+            raise Problem("it is driven from 0 ohm, so it has no source to match", remedy)
+        return -decibels_of((impedances - source) / (impedances + source))

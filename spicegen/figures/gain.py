@@ -1,14 +1,20 @@
 """The gain of a response, and its cutoffs."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from spicegen.base.arrays import Indices, Reals, power_decibels
+from spicegen.base.units import HALF_POWER_DB
+from spicegen.figures.one_run import OneRun
 from spicegen.figures.trial import Trial
+from spicegen.numerics.search import crossing
 
 # Up to this share of the peak's power, a cutoff is a clear crossing. The edge of a ripple is not.
 _CLEAR_CROSSING = 0.505
+# An end is flat if it moves by less than this many dB from one point of a sweep to the next.
+_FLAT_DB = 0.01
 
 
 class Gauge(NamedTuple):
@@ -67,3 +73,52 @@ def _crossing(trial: Trial, level: Reals, before: Indices) -> Reals:
     share = np.clip(here / np.where(here == there, 1, here - there), 0, 1)
     found: Reals = np.exp(logs[before] + share * (logs[before + 1] - logs[before]))
     return found
+
+
+class Passband(NamedTuple):
+    """In Hz: where the gain counts, if anywhere; the cutoffs by name; and points across it."""
+
+    reference: float | None
+    cutoffs: dict[str, float]
+    frequencies: list[float]
+
+
+def passband_of(run: OneRun, gain_at: float | None) -> Passband:
+    """Of one response of any shape. A cutoff has half the power of the peak.
+
+    The gain counts in a flat end that passes, the lower one first, or else midway between the
+    cutoffs.
+    """
+    places = run.sweep(*run.features.wide_band)
+    levels, half = run.levels(places), run.peak - HALF_POWER_DB
+
+    def passes(end: int, beside: int) -> bool:
+        is_flat = abs(levels[end] - levels[beside]) < _FLAT_DB or bool(run.features.rows)
+        is_flat = is_flat or bool(end and run.features.clock)
+        stands_out = levels[end] > min(levels[-1 - end], half - 2 * HALF_POWER_DB) + HALF_POWER_DB
+        return is_flat and stands_out
+
+    def is_inside(frequency: float) -> bool:
+        return run.levels([frequency])[0] > half
+
+    passes_low, passes_high = passes(0, 1), passes(-1, -2)
+    edges = [
+        crossing(is_inside, low, high) if after > half else crossing(is_inside, high, low)
+        for low, high, before, after in zip(places, places[1:], levels, levels[1:])
+        if (before > half) != (after > half)
+    ]
+    inside = [place for place, level in zip(places, levels) if level > half] or places
+    if passes_low != passes_high:
+        cutoffs = {"cutoff_hz": edges[-1 if passes_low else 0]} if edges else {}
+    elif len(edges) > 1:
+        cutoffs = {"cutoff_low_hz": edges[0], "cutoff_high_hz": edges[-1]}
+    else:
+        cutoffs = {}
+    reference = None
+    if gain_at is not None:
+        reference = gain_at or places[0]
+    elif passes_low or passes_high:
+        reference = places[0] if passes_low else min(places[-1], run.features.span[1] * 100)
+    elif cutoffs:
+        reference = math.sqrt(edges[0] * edges[-1])
+    return Passband(reference, cutoffs, inside)

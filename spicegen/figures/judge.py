@@ -23,7 +23,8 @@ def verdict_of(run: OneRun, requirement: Requirement) -> Verdict:
     values = requirement.values(trial)[0]
     misses = _miss(requirement, values, values)
     point = int(misses.argmax())
-    return requirement.verdict(float(values[point]), requirement.frequency_of(trial, point))
+    verdict = requirement.verdict(float(values[point]), requirement.frequency_of(trial, point))
+    return verdict._replace(remark=requirement.remark(trial))
 
 
 def _miss(requirement: Requirement, lowest: Reals, highest: Reals) -> Reals:

@@ -31,17 +31,19 @@ class Magnitude(Requirement):
         "min_loss": Key(measure("dB"), "At least this many dB below the model's gain."),
         "max_loss": Key(measure("dB"), "At most this many dB below the model's gain."),
         "gain": Key(value_types.GAIN, "The wanted magnitude; by default the model's gain."),
-        "within": Key(measure("dB", above=0), "The allowed deviation from gain, in dB."),
+        "within": Key(measure("dB", above=0), "The allowed deviation from gain or like, in dB."),
     }
     unit = "dB"
 
     @classmethod
     def read(cls, entry: Entry) -> Iterator[Requirement]:
         fields, gain = entry.fields, entry.gain
+        if "like" in fields and "min_loss" not in fields and "max_loss" not in fields:
+            return
         if "gain" in fields and "within" not in fields:
             raise fields.missing("within", "It is the allowed deviation from gain, in dB.")
         nominal, wanted = decibels(abs(gain)), decibels(abs(fields.get("gain", gain)))
-        within = fields.get("within", math.inf)
+        within = math.inf if "like" in fields else fields.get("within", math.inf)
         least = max(nominal - fields.get("max_loss", math.inf), wanted - within)
         most = min(nominal - fields.get("min_loss", -math.inf), wanted + within)
         if least > most:

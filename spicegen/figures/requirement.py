@@ -8,7 +8,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
-from spicegen.base.units import hertz
+from spicegen.base.errors import Location
+from spicegen.base.units import engineering, hertz
 from spicegen.figures.features import Features
 from spicegen.figures.one_run import OneRun
 from spicegen.spec.fields import Fields, Keys
@@ -42,12 +43,14 @@ class Requirement(ABC):
     """Its `values` must lie between `least` and `most`.
 
     The reader fills in the rest: the band from `low` to `high` Hz, the subcircuit's parameters,
-    and the label.
+    the label and the place.
     """
 
     # The keys of `expect` that ask for it, and the unit of its values.
     keys: ClassVar[Keys]
     unit: ClassVar[str] = ""
+    # Whether `from` and `to` say anything about it.
+    has_band: ClassVar[bool] = True
 
     least: float = -math.inf
     most: float = math.inf
@@ -55,6 +58,7 @@ class Requirement(ABC):
     high: float = math.inf
     parameters: Mapping[str, float] = field(default_factory=dict)
     label: str = ""
+    where: Location | None = None
     # Whether its values count from each run's own peak, as those of a mask do.
     is_from_peak: bool = False
 
@@ -108,8 +112,25 @@ class Requirement(ABC):
         return sweep.between(*self.band(sweep.features))
 
     def shown(self, value: float) -> str:
-        """With its unit."""
+        """With its unit. The values of the unit % are fractions."""
+        if math.isnan(value):
+            return "none"
+        if self.unit == "%":
+            return f"{100 * value:.4g}%"
+        if self.unit in ("s", "Hz", "V", "ohm"):
+            return engineering(value, self.unit, 4)
         return f"{value:.5g} {self.unit}".rstrip()
+
+    def remark(self, trial: Trial) -> str:
+        """What explains the first run's value, if anything must."""
+        return ""
+
+    @property
+    def size(self) -> float:
+        """What a margin is a share of: half the room between two limits, or else the one."""
+        if math.isfinite(room := self.most - self.least):
+            return room / 2 or 1.0
+        return min(abs(self.least), abs(self.most)) or 1.0
 
     def miss(self, value: float) -> float:
         """How far the value oversteps it. One that is no number misses without bound."""
@@ -120,13 +141,24 @@ class Requirement(ABC):
 
     def verdict(self, value: float, frequency: float | None = None) -> Verdict:
         """From the worst value of one run."""
-        is_most = self.least == -math.inf or value - self.most > self.least - value
+        is_most = (
+            self.least == -math.inf
+            or self.most < math.inf
+            and value - self.most > self.least - value
+        )
         limit = self.most if is_most else self.least
         return Verdict(self, value, limit, is_most, self.miss(value), frequency)
 
     def quick_verdict(self, run: OneRun) -> Verdict | None:
         """If one response can be judged without a trial, and so without NumPy."""
         return None
+
+
+class OverABand(Requirement):
+    """It has a value at each frequency of its band."""
+
+    def frequency_of(self, trial: Trial, point: int) -> float:
+        return float(trial.frequencies[self.span(trial.sweep)][point])
 
 
 class Verdict(NamedTuple):
@@ -138,6 +170,7 @@ class Verdict(NamedTuple):
     is_most: bool
     miss: float
     frequency: float | None
+    remark: str = ""
 
     @property
     def is_kept(self) -> bool:
@@ -155,4 +188,6 @@ class Verdict(NamedTuple):
             text += " from the peak"
         if self.frequency is not None:
             text += f" at {hertz(self.frequency, 3)}"
+        if self.remark:
+            text += f", as {self.remark}"
         return f"{text}; wanted at {'most' if self.is_most else 'least'} {shown(self.limit)}"

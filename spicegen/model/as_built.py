@@ -1,15 +1,24 @@
 """A model as it is built, on the bench of `figures/`."""
 
-from collections.abc import Callable, Iterator, Mapping
+from __future__ import annotations
 
-from spicegen.base.errors import Location, Problem
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING
+
+from spicegen.base.errors import Location, Problem, located
 from spicegen.base.units import to_digits
-from spicegen.figures.one_run import FormulaRun, OneRun
+from spicegen.figures.one_run import FormulaRun, OneRun, row_of
 from spicegen.figures.requirement import Verdict
+from spicegen.figures.runs import Circuit
 from spicegen.figures.verdicts import verdict_on
 from spicegen.model import ideal
 from spicegen.model.protocol import Model
 from spicegen.spec.remedies import MISS, SLIGHT_MISS, Curable, Cures
+
+if TYPE_CHECKING:
+    from spicegen.base.arrays import Complexes, Reals
 
 Parameters = Mapping[str, float]
 
@@ -18,9 +27,34 @@ def run_of(model: Model, parameters: Parameters) -> OneRun:
     """By the model's own maths, with the approximant that it forces on its delays."""
     values = model.values(parameters)
     if board := model.body.board():
-        return OneRun(board.response, model.features(values))
-    pade = max((leaf.body.sampling() or leaf.traits).pade for leaf in model.leaves()) or None
-    return FormulaRun(ideal.bench_response(model, values, pade), model.features(values))
+        run = OneRun(board.response, model.features(values))
+    else:
+        pade = max((leaf.body.sampling() or leaf.traits).pade for leaf in model.leaves()) or None
+        run = FormulaRun(ideal.bench_response(model, values, pade), model.features(values))
+    run.circuit = circuit_of(model)
+    return run
+
+
+def circuit_of(model: Model) -> Circuit:
+    """Its input and its noise, where it has them."""
+
+    def reflected(frequencies: Reals) -> Complexes:
+        assert ports
+        reflections = ports.scattering(frequencies)[None, :, 0, 0]
+        found: Complexes = ports.references[0] * (1 + reflections) / (1 - reflections)
+        return found
+
+    def noise(low: float, high: float) -> Reals:
+        variances = model.noise.variances(*model.noise.band_for(low, high))
+        return row_of(abs(ideal.scale(model, model.values())) * sum(variances.values()) ** 0.5)
+
+    found = Circuit(noise=noise if model.body.noise() else None)
+    if board := model.body.board():
+        nominal = row_of(*[1.0] * len(board.varied))[None, :]
+        return found._replace(impedances=partial(board.impedances, nominal), source=board.source)
+    if ports := model.body.ports():
+        return found._replace(impedances=reflected, source=ports.references[0])
+    return found
 
 
 def judged(model: Model, run_at: Callable[[Model, Parameters], OneRun] = run_of) -> list[Verdict]:
@@ -30,7 +64,8 @@ def judged(model: Model, run_at: Callable[[Model, Parameters], OneRun] = run_of)
     for requirement in model.requirements:
         if (key := tuple(requirement.parameters.items())) not in runs:
             runs[key] = run_at(model, requirement.parameters)
-        verdicts.append(verdict_on(runs[key], requirement))
+        with located(requirement.where or model.where):
+            verdicts.append(verdict_on(runs[key], requirement))
     return verdicts
 
 
@@ -43,7 +78,8 @@ def miss_warnings(model: Model, cures: Cures | None, where: Location) -> Iterato
     worst = max(missed, key=lambda found: (not found.passes, found.miss / found.requirement.slack))
     wanted = worst.requirement
     what = f"its mask's {wanted.label}" if wanted.is_from_peak else wanted.label
-    message = f"as built it misses {what} by {wanted.shown(to_digits(worst.miss, 2))}: {worst}"
+    amount = f" by {wanted.shown(to_digits(worst.miss, 2))}" if worst.miss < math.inf else ""
+    message = f"as built it misses {what}{amount}: {worst}"
     if len(missed) > 1:
         message += f"; it misses {len(missed) - 1} more"
     if worst.passes:

@@ -74,6 +74,8 @@ class Centred(NamedTuple):
     runs: int
     # The orders that the demand added to the least that keeps the mask.
     extra_orders: int = 0
+    # How it has left the response that was asked for, if no design could stay near that.
+    strays: str = ""
 
 
 class Board(ABC):
@@ -87,6 +89,17 @@ class Board(ABC):
     # The nets at each end of the panels, the first rail's first.
     inputs: tuple[str, ...] = ("in",)
     outputs: tuple[str, ...] = ("out",)
+
+    # The ohms that drive it.
+    source = 0.0
+
+    @abstractmethod
+    def impedances(self, factors: Reals, frequencies: Reals) -> Complexes:
+        """At its input, in ohms, for each row as in `responses`."""
+
+    def dampings(self, factors: Reals) -> Reals:
+        """For each row: 1 with the parts at their values, and negative if it oscillates."""
+        return factors[:, 0] ** 0
 
     def common_mode_rejection(self, factors: Reals) -> Reals | None:
         """Of a differential circuit: the least in its passband, in dB, for each row as in

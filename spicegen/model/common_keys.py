@@ -53,5 +53,6 @@ COMMON: Keys = {
     "input": Key(_PORT, "The input port; default v."),
     "output": Key(_PORT, "The output port; default v."),
     "in_offset": Key(measure("V", "A"), "Added to the input."),
+    "plant": Key(NODE, "The name of the model that this one controls, in a feedback loop."),
     "expect": Key(list_of(_ENTRY, 1000), "Requirements that verify enforces."),
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
@@ -23,6 +24,14 @@ class Noise(ABC):
     # Whether it is that of samples, and so ends at the top of `band`.
     is_sampled = False
 
+    def band_for(self, low: float, high: float) -> tuple[float, float]:
+        """With neither end it is the usual band. Samples have no noise above its top."""
+        if not low and high == math.inf:
+            return self.band
+        if high == math.inf or self.is_sampled:
+            high = min(high, self.band[1])
+        return min(low, high), high
+
     @abstractmethod
     def density(self, frequencies: Reals) -> Reals:
         """In V²/Hz."""
@@ -30,3 +39,7 @@ class Noise(ABC):
     @abstractmethod
     def variances(self, low: float, high: float) -> dict[str, float]:
         """In V², by the name of each element that makes noise."""
+
+    def of_runs(self, factors: Reals, low: float, high: float) -> Reals:
+        """In volts RMS, for each row of factors on a board's parts. Only a board's is asked."""
+        raise NotImplementedError

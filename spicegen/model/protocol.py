@@ -166,6 +166,10 @@ class Model:
     in_offset: float = 0.0
     simetrix_form: str = "coefficients"
     expect: tuple[Requirement, ...] = ()
+    # The model that it controls, in a feedback loop.
+    plant: Model | None = None
+    # Tables of what the loader weighed, to choose it.
+    weighed: tuple[Table, ...] = ()
 
     def values(self, overrides: Mapping[str, float] | None = None) -> dict[str, float]:
         """The parameters by lower-case name, as expressions look them up."""

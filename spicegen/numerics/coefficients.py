@@ -37,3 +37,13 @@ def squared_magnitude(polynomial: Polynomial) -> Polynomial:
 
 def _mirrored(polynomial: Polynomial) -> Polynomial:
     return [-value if k % 2 else value for k, value in enumerate(polynomial)]
+
+
+def routh_column(polynomial: Polynomial) -> Polynomial:
+    """The first column of Routh's table. No root lies on the right if all have one sign."""
+    upper, lower, column = polynomial[::-2], polynomial[-2::-2], [polynomial[-1]]
+    while lower:
+        column.append(lower[0])
+        pairs = zip_longest(upper[1:], lower[1:], fillvalue=0)
+        upper, lower = lower, [a - upper[0] / lower[0] * b for a, b in pairs]
+    return column

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from spicegen.emit.templates import render
+from spicegen.model.ports import Wiring
 from spicegen.model.protocol import Model
 
 Parameters = Mapping[str, float]
@@ -13,9 +14,15 @@ def output_node(index: int) -> str:
     return f"y{index}"
 
 
-def bench(model: Model, cases: Sequence[Parameters], *, reads_common_mode: bool = False) -> str:
+def bench(
+    model: Model,
+    cases: Sequence[Parameters],
+    *,
+    reads_common_mode: bool = False,
+    wiring: Mapping[str, Wiring] | None = None,
+) -> str:
     """An instance for each set of parameters, all driven by node `u`, about the model's rest."""
-    wiring, _, rest, _ = model.terminals
+    wiring, rest = wiring or model.terminals.wiring, model.terminals.rest
     if reads_common_mode:
         wiring = {
             p: w._replace(voltage_weight=abs(w.voltage_weight) / 2) for p, w in wiring.items()

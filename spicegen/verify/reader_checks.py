@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,13 +11,13 @@ from spicegen.base.units import hertz, percent, to_digits
 from spicegen.figures.one_run import OneRun
 from spicegen.figures.requirement import Verdict
 from spicegen.model import ideal
-from spicegen.model.as_built import Parameters, judged
+from spicegen.model.as_built import Parameters, circuit_of, judged
 from spicegen.model.protocol import Model
 from spicegen.netlist.library import Library
 from spicegen.netlist.scope import Values
 from spicegen.verify.cases import EXACT, SETTLED, Case
 from spicegen.verify.results import Outcome
-from spicegen.verify.simulation import Simulation, definition_of, on_axis
+from spicegen.verify.simulation import Simulation, definition_of, input_impedances, on_axis
 
 # In a null of the noise, an error counts against this share of its median.
 _NOISE_POINTS, _NOISE_LIMIT, _NOISE_FLOOR = 60, 0.02, 0.01
@@ -151,7 +152,11 @@ def requirement_checks(model: Model, library: Library) -> Iterator[tuple[Verdict
 
     def simulated(model: Model, parameters: Parameters) -> OneRun:
         features = model.features(model.values(parameters))
-        return OneRun(Simulation(model, library, parameters).response, features)
+        run = OneRun(Simulation(model, library, parameters).response, features)
+        run.circuit = circuit_of(model)
+        if run.circuit.impedances:
+            run.circuit = run.circuit._replace(impedances=partial(input_impedances, model, library))
+        return run
 
     for verdict in judged(model, simulated):
         wanted = verdict.requirement

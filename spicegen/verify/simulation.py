@@ -11,6 +11,7 @@ from spicegen.base.errors import Location, Problem, located
 from spicegen.emit.templates import render
 from spicegen.model.board import Vendor
 from spicegen.model.noise import BOLTZMANN, ROOM_CELSIUS, THERMAL_NODE, ZERO_CELSIUS
+from spicegen.model.ports import Wiring
 from spicegen.model.protocol import Model
 from spicegen.netlist.condensation import state_nodes
 from spicegen.netlist.elaboration import elaborate
@@ -18,6 +19,8 @@ from spicegen.netlist.library import Definition, Library
 from spicegen.netlist.periodic import solve_periodic
 from spicegen.netlist.solver import solve
 from spicegen.verify.fixture import Parameters, bench, output_node
+
+_PROBE_OHMS = 1e3
 
 
 def source(
@@ -102,3 +105,15 @@ class Simulation:
             if is_switched and (moment := self.model.features(self.model.values(self.case)).moment):
                 return solve_periodic(self.equations, s, moment, sources)[output_node(0)]
             return solve(self.equations, s, sources, self._states)[output_node(0)]
+
+
+def input_impedances(model: Model, library: Library, frequencies: Reals) -> Complexes:
+    """As one row, from the share of the drive that reaches the pins through a resistor."""
+    own = model.terminals.wiring
+    inputs = [pin for pin, wire in own.items() if wire.voltage] or list(own)[:1]
+    wiring = {pin: Wiring(wire.voltage, resistance=wire.resistance) for pin, wire in own.items()}
+    for pin, sign in zip(inputs, (1.0, -1.0)):
+        wiring[pin] = Wiring(sign / len(inputs), voltage_weight=sign, resistance=_PROBE_OHMS)
+    deck = Library(source() + bench(model, [{}], wiring=wiring), "spice", "<bench>")
+    shares = solve(elaborate(deck, library), 2j * np.pi * frequencies)[output_node(0)]
+    return np.asarray(len(inputs) * _PROBE_OHMS * shares / (1 - shares + 1e-30))[None, :]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spicegen.base.arrays import Complexes, PerRun, Reals
+from spicegen.base.arrays import Complexes, PerRun, Phasors, Reals
 from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.opamp import Signals
 from spicegen.kinds.active.panels import Layout, twins_of
@@ -17,9 +17,11 @@ from spicegen.kinds.active.stages.equations import Equations, power_at, value_at
 from spicegen.model.board import Panel
 from spicegen.model.ports import GROUND
 from spicegen.model.sketch import REFERENCE
-from spicegen.numerics.coefficients import Polynomial
+from spicegen.numerics.coefficients import Polynomial, routh_column
 from spicegen.parts.built import BuiltToGoal, Element
 from spicegen.parts.goal import Goal
+
+_HUGE_ROOT = 1e9
 
 
 class _Solved(NamedTuple):
@@ -85,7 +87,10 @@ class Cascade(BuiltToGoal):
         return _Solved(stage.topology.omega, open_.numerator(), open_.denominator, loaded)
 
     def _response(self, stages: Sequence[_Solved], s: Any) -> Any:
-        """From the output back, since each stage's input is the load of the one before."""
+        return self._through(stages, s)[0]
+
+    def _through(self, stages: Sequence[_Solved], s: Phasors) -> tuple[Phasors, Phasors]:
+        """The gain and the input's load, from the output back: each stage loads the one before."""
         total, load = 1.0, 0.0
         for omega, numerator, denominator, loaded in reversed(stages):
             x = s / omega
@@ -95,7 +100,7 @@ class Cascade(BuiltToGoal):
                 divisor = divisor + load * (at_one - divisor)
                 load = (current + load * (current_at_one - current)) / divisor
             total = total * value_at(numerator, x) / divisor
-        return total
+        return total, load
 
     def response(self, s: Any) -> Any:
         return self._crossing * self._response(self._nominal, s)
@@ -169,6 +174,41 @@ class Cascade(BuiltToGoal):
             found /= power_at(denominator, math.tau * frequencies / omega)
         return np.abs(found)
 
+    def impedances(self, factors: Reals, frequencies: Reals) -> Complexes:
+        """The first op-amp hides the later stages, but for what its output resistance lets by."""
+        first, values = self.stages[0].topology, self._varied_values(factors)
+        s = 1j * math.tau * frequencies
+        if self.opamp.rout and not self.is_differential:
+            admittances = self._through(list(map(self._solved, self.stages, values)), s)[1]
+            return np.asarray(1 / admittances)
+        if self.is_differential:
+            equations = self._both_rails(0, values[0], 1.0 - len(self.inputs))
+        else:
+            equations = first.equations(values[0], self.opamp)
+        volts = len(self.inputs) * value_at(equations.denominator, s / first.omega)
+        amperes = value_at(equations.input_current(), s / first.omega)
+        return np.broadcast_to(volts / (amperes + 1e-30 * volts), (len(factors), len(frequencies)))
+
+    def varied_equations(self, factors: Reals) -> list[Equations]:
+        """Of each stage, with a coefficient for each row."""
+        found = []
+        for stage, values in zip(self.stages, self._varied_values(factors)):
+            # A differential stage counts by the mean of its two rails.
+            own = {k: v for k, v in values.items() if k in stage.totals or k[0] == "U"}
+            own |= {k: (v + values[f"{k}n"]) / 2 for k, v in own.items() if f"{k}n" in values}
+            found.append(stage.topology.equations(own, self.opamp))
+        return found
+
+    def dampings(self, factors: Reals) -> Reals:
+        found = np.ones(len(factors))
+        for nominal, varied in zip(self.equations, self.varied_equations(factors)):
+            # A loop of capacitors leaves a huge root of mere rounding.
+            order = int((np.abs(np.roots(nominal.denominator[::-1])) < _HUGE_ROOT).sum())
+            own, theirs = (routh_column(e.denominator[: order + 1]) for e in (nominal, varied))
+            for entry, value in zip(own, theirs):
+                found = np.minimum(found, value / entry)
+        return found
+
     @cached_property
     def achieved(self) -> list[FixedSection]:
         """What each stage does, without the roots that the op-amps add."""
@@ -177,7 +217,7 @@ class Cascade(BuiltToGoal):
     def is_stable(self) -> bool:
         """With the op-amps' poles too. A loop of capacitors leaves a huge root of mere rounding."""
         poles = np.concatenate([np.roots(found.denominator[::-1]) for found in self.equations])
-        return bool(((poles.real <= 0) | (np.abs(poles) > 1e9)).all())
+        return bool(((poles.real <= 0) | (np.abs(poles) > _HUGE_ROOT)).all())
 
     def _node_voltages(self, index: int, nodes: Iterable[str]) -> list[Complexes]:
         """For 1 V at the circuit's input, over the frequencies that are judged."""

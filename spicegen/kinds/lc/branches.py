@@ -67,6 +67,11 @@ class Network(NamedTuple):
         voltage, current = self._at_the_input(values, s, 1.0, 1 / self.load)
         return 1 / (voltage + (self.source + self.pad) * current)
 
+    def impedance(self, values: Sequence[PerRun], s: Phasors) -> Phasors:
+        """At the input, with the load in place."""
+        voltage, current = self._at_the_input(values, s, 1.0, 1 / self.load)
+        return voltage / current + self.pad
+
     def scattering(
         self, values: Sequence[float], s: Complexes, references: tuple[float, ...]
     ) -> Complexes:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.arrays import Complexes, PerRun, Reals
+from spicegen.kinds.lc.branches import Network
 from spicegen.kinds.lc.design import Elements, Request
 from spicegen.kinds.lc.predistortion import PAD_STOCK
 from spicegen.model.board import Panel, Part
@@ -29,6 +30,7 @@ class Circuit(BuiltToGoal):
 
     def __init__(self, goal: Goal, request: Request, elements: Elements) -> None:
         self.goal, self.request, self.design = goal, request, elements
+        self.source = request.source
         self.network, self.values = elements.network, [sum(group) for group in elements.values]
 
     @cached_property
@@ -90,14 +92,19 @@ class Circuit(BuiltToGoal):
     def wanted(self, frequencies: Complexes) -> Complexes:
         return self.goal.response(frequencies) * 10 ** (-self.design.flat_loss / 20)
 
-    def responses(self, factors: Reals, frequencies: Reals) -> Complexes:
+    def _varied(self, factors: Reals) -> tuple[Network, list[PerRun]]:
         varied = {part.reference: part.value * k for part, k in zip(self.parts, factors.T)}
-        values = [sum(varied[name][:, None] for name in names) for names in self.references]
-        network = (
-            self.network._replace(pad=varied["R1"][:, None]) if "R1" in varied else self.network
-        )
-        found: Complexes = network.response(values, 2j * np.pi * frequencies)
-        return found
+        values: list[PerRun] = [sum(varied[n][:, None] for n in names) for names in self.references]
+        pad = varied["R1"][:, None] if "R1" in varied else self.network.pad
+        return self.network._replace(pad=pad), values
+
+    def responses(self, factors: Reals, frequencies: Reals) -> Complexes:
+        network, values = self._varied(factors)
+        return np.asarray(network.response(values, 2j * np.pi * frequencies))
+
+    def impedances(self, factors: Reals, frequencies: Reals) -> Complexes:
+        network, values = self._varied(factors)
+        return np.asarray(network.impedance(values, 2j * np.pi * frequencies))
 
 
 def _in_series(cells: list[_Cell]) -> str:

@@ -1,0 +1,81 @@
+"""Limits that only a circuit can break: its noise, its input, and its stability."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from spicegen.base.errors import Problem
+from spicegen.figures.requirement import Entry, OverABand, Requirement
+from spicegen.spec.fields import Key
+from spicegen.spec.value_types import measure
+
+if TYPE_CHECKING:
+    from spicegen.base.arrays import Reals
+    from spicegen.figures.trial import Trial
+
+
+class Noise(Requirement):
+    keys = {"noise": Key(measure("V", above=0), "Volts RMS at the output, over the band.")}
+    unit = "V"
+
+    @classmethod
+    def read(cls, entry: Entry) -> Iterator[Requirement]:
+        entry.fields.forbid(("at", "params"), "beside noise")
+        yield cls(most=entry.fields["noise"], label="noise")
+
+    def values(self, trial: Trial) -> Reals:
+        if not (noise := trial.runs.circuit.noise):
+            raise Problem("it has no parts that make noise", "add sc or active, or remove noise")
+        return noise(self.low, self.high)[:, None]
+
+
+class InputImpedance(OverABand):
+    keys = {"input_impedance": Key(measure("ohm", above=0), "The least magnitude, in ohms.")}
+    unit = "ohm"
+
+    @classmethod
+    def read(cls, entry: Entry) -> Iterator[Requirement]:
+        yield cls(least=entry.fields["input_impedance"], label="input_impedance")
+
+    def values(self, trial: Trial) -> Reals:
+        return abs(trial.input_impedances(self.span(trial.sweep)))
+
+
+class ReturnLoss(OverABand):
+    keys = {"return_loss": Key(measure("dB", above=0), "The least at the input, in dB.")}
+    unit = "dB"
+
+    @classmethod
+    def read(cls, entry: Entry) -> Iterator[Requirement]:
+        yield cls(least=entry.fields["return_loss"], label="return_loss")
+
+    def values(self, trial: Trial) -> Reals:
+        return trial.return_losses(self.span(trial.sweep))
+
+
+class StandingWaves(OverABand):
+    keys = {"swr": Key(measure(above=1), "The highest standing wave ratio at the input.")}
+
+    @classmethod
+    def read(cls, entry: Entry) -> Iterator[Requirement]:
+        yield cls(most=entry.fields["swr"], label="swr")
+
+    def values(self, trial: Trial) -> Reals:
+        reflections = 10 ** (-trial.return_losses(self.span(trial.sweep)).clip(1e-9) / 20)
+        ratios: Reals = (1 + reflections) / (1 - reflections)
+        return ratios
+
+
+class Stability(Requirement):
+    """No key asks for it: every board must keep it. It is 1 as designed, and 0 on the brink."""
+
+    keys = {}
+
+    @classmethod
+    def read(cls, entry: Entry) -> Iterator[Requirement]:
+        return iter(())
+
+    def values(self, trial: Trial) -> Reals:
+        assert trial.runs.circuit.dampings
+        return trial.runs.circuit.dampings()[:, None]

@@ -1,0 +1,67 @@
+"""Limits that count from another model's response."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from spicegen.figures.magnitude import SLACK_DB
+from spicegen.figures.one_run import OneRun
+from spicegen.figures.requirement import Entry, OverABand, Requirement
+from spicegen.spec import value_types
+from spicegen.spec.fields import Key
+from spicegen.spec.value_types import measure
+
+if TYPE_CHECKING:
+    from spicegen.base.arrays import Reals
+    from spicegen.figures.features import Features
+    from spicegen.figures.trial import Trial
+
+
+@dataclass(frozen=True)
+class Like(OverABand):
+    keys = {
+        "like": Key(value_types.NODE, "The name of the model that within counts from."),
+        "degrees": Key(measure("deg", above=0), "How far the phase may be from that model's."),
+    }
+    unit = "dB"
+
+    other: OneRun | None = None
+
+    @classmethod
+    def read(cls, entry: Entry) -> Iterator[Requirement]:
+        fields = entry.fields
+        if "like" not in fields:
+            raise fields.missing("like", "It names the model that degrees counts from.")
+        if "within" not in fields and "degrees" not in fields:
+            raise fields.missing("within", "It is the allowed deviation from that model, in dB.")
+        fields.forbid(("gain",), "beside like")
+        for key, kind, label in (("within", cls, "like"), ("degrees", LikeInPhase, "degrees")):
+            if key in fields:
+                yield kind(-fields[key], fields[key], label=label, other=fields["like"])
+
+    def band(self, features: Features) -> tuple[float, float]:
+        """An open end stops at the other's last row, or at half its clock."""
+        assert self.other
+        (low, high), theirs = super().band(features), self.other.features
+        if theirs.rows and not self.low and self.high:
+            low = min(max(low, theirs.band[0]), high)
+        if (theirs.rows or theirs.clock) and self.high == math.inf:
+            high = max(min(high, theirs.band[1]), low)
+        return low, high
+
+    def values(self, trial: Trial) -> Reals:
+        return trial.differences(self.other, self.span(trial.sweep))[0]
+
+    @property
+    def slack(self) -> float:
+        return SLACK_DB
+
+
+class LikeInPhase(Like):
+    unit = "deg"
+
+    def values(self, trial: Trial) -> Reals:
+        return trial.differences(self.other, self.span(trial.sweep))[1]

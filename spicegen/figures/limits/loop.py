@@ -1,0 +1,65 @@
+"""Limits on the loop that a model closes around its plant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from spicegen.figures.one_run import OneRun
+from spicegen.figures.requirement import Entry, Requirement
+from spicegen.spec import value_types
+from spicegen.spec.fields import Key
+from spicegen.spec.value_types import measure
+
+if TYPE_CHECKING:
+    from spicegen.base.arrays import Reals
+    from spicegen.figures.trial import Trial
+
+
+@dataclass(frozen=True)
+class _OfALoop(Requirement):
+    has_band = False
+
+    plant: OneRun | None = None
+
+    @classmethod
+    def read(cls, entry: Entry) -> Iterator[Requirement]:
+        (key,) = cls.keys
+        fields = entry.fields
+        if "plant" not in fields:
+            remedy = "add plant to the model, with the name of the model that it controls"
+            raise fields.problem(key, f"{key} is a figure of a loop, and there is none", remedy)
+        least, most = fields[key] if key == "crossover" else (fields[key], math.inf)
+        yield cls(least, most, label=key, plant=fields["plant"])
+
+    def remark(self, trial: Trial) -> str:
+        return "" if trial.loop(self.plant).is_stable[0] else "the closed loop is unstable"
+
+
+class PhaseMargin(_OfALoop):
+    keys = {"phase_margin": Key(measure("deg", above=0, below=180), "The least, in degrees.")}
+    unit = "deg"
+
+    def values(self, trial: Trial) -> Reals:
+        loop = trial.loop(self.plant)
+        return loop.kept(loop.phase_margins)[:, None]
+
+
+class GainMargin(_OfALoop):
+    keys = {"gain_margin": Key(measure("dB", above=0), "The least, in dB, up or down.")}
+    unit = "dB"
+
+    def values(self, trial: Trial) -> Reals:
+        loop = trial.loop(self.plant)
+        return loop.kept(loop.gain_margins)[:, None]
+
+
+class Crossover(_OfALoop):
+    keys = {"crossover": Key(value_types.BAND, "[low, high] in Hz: where the loop gain is 1.")}
+    unit = "Hz"
+
+    def values(self, trial: Trial) -> Reals:
+        loop = trial.loop(self.plant)
+        return loop.kept(loop.crossovers)[:, None]

@@ -1,13 +1,15 @@
 """A board's runs on the bench of `figures/`: its parts off their values, many times over."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from spicegen.base.arrays import Complexes, Flags, Reals
 from spicegen.figures.gain import Gauge
 from spicegen.figures.judge import failing, misses_of
-from spicegen.figures.runs import Runs
+from spicegen.figures.limits.circuit import Stability
+from spicegen.figures.runs import Circuit, Runs
 from spicegen.figures.sweep import batch_sweep
 from spicegen.figures.trial import Trial
 from spicegen.model.board import Board
@@ -16,15 +18,25 @@ from spicegen.model.protocol import Model
 BATCH = 1000
 # No part is off by more than this, even in the tail of a normal distribution.
 _LOWEST_DEVIATION = -0.9
+STABILITY = Stability(least=0.0, label="stability")
+# A board that is stable at so many corners of so many times its tolerances needs no such check.
+_CORNERS, _BEYOND = 300, 2.0
 
 
 class Boards(Runs):
     """A run for each row of `factors`, by which the board's varied parts are multiplied."""
 
-    def __init__(self, board: Board, factors: Reals) -> None:
-        self.board, self.factors = board, factors
+    def __init__(self, board: Board, factors: Reals, model: Model | None = None) -> None:
+        self.board, self.factors, self.model = board, factors, model
+        noise = self._noise if model and model.body.noise() else None
+        impedances, dampings = partial(board.impedances, factors), partial(board.dampings, factors)
+        self.circuit = Circuit(impedances, board.source, noise, dampings)
 
-    def at(self, frequencies: Reals) -> Complexes:
+    def _noise(self, low: float, high: float) -> Reals:
+        assert self.model
+        return self.model.noise.of_runs(self.factors, *self.model.noise.band_for(low, high))
+
+    def at(self, frequencies: Complexes) -> Complexes:
         return self.board.responses(self.factors, frequencies)
 
     def powers(self, frequencies: Reals) -> Reals:
@@ -50,12 +62,17 @@ def deviations(
 
 
 class Bench:
-    """A model's requirements, and a sweep that suits its board's runs."""
+    """A model's requirements, the stability of its board, and a sweep that suits the runs."""
 
     def __init__(self, model: Model, board: Board) -> None:
-        self.board, self.requirements = board, model.requirements
+        self.model, self.board, self.requirements = model, board, list(model.requirements)
+        corners = np.sign(next(deviations(board, _CORNERS, 0))) * [
+            p.tolerance for p in board.varied
+        ]
+        if board.dampings(1 + np.maximum(_BEYOND * corners, _LOWEST_DEVIATION)).min() < 0:
+            self.requirements.append(STABILITY)
         features, reference = model.features(), float(board.passband[0])
-        self.sweep = batch_sweep(features, self.requirements, reference)
+        self.sweep = batch_sweep(features, model.requirements, reference)
         self.reference = int(np.searchsorted(self.sweep.frequencies, reference))
         wanted = np.abs(board.wanted(self.sweep.frequencies)) ** 2
         at_edges = np.abs(board.wanted(np.array(board.cutoffs or features.corners))) ** 2
@@ -63,7 +80,7 @@ class Bench:
 
     def trial(self, deviations: Reals) -> Trial:
         """Of one batch."""
-        return Trial(Boards(self.board, 1 + deviations), self.sweep)
+        return Trial(Boards(self.board, 1 + deviations, self.model), self.sweep)
 
     def misses(self, deviations: Reals) -> Reals:
         """By requirement and run, each in its requirement's unit."""

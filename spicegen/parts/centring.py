@@ -14,10 +14,13 @@ import numpy as np
 
 from spicegen.base.arrays import Flags, Indices, Reals, power_decibels
 from spicegen.figures.judge import failing, misses_of
+from spicegen.figures.magnitude import Magnitude
+from spicegen.figures.requirement import Requirement
 from spicegen.figures.trial import Sweep, Trial
 from spicegen.model.protocol import Model
-from spicegen.parts.bench import BATCH, Bench, Boards
+from spicegen.parts.bench import BATCH, STABILITY, Bench, Boards
 from spicegen.parts.built import BuiltToGoal
+from spicegen.parts.shape import Shape
 
 # The runs that steer the search, and of their misses, the worst ones whose slopes are taken.
 _RUNS, _SLOPES = 800, 160
@@ -34,7 +37,7 @@ _ANCHOR = 0.5
 _STEPS, _LARGEST_STEP, _FIRST_DAMPING, _RETRIES = 25, 0.25, 100.0, 4
 # A step that gains less than this ends the search.
 _LEAST_GAIN = 0.02
-_NUDGE = 1e-5
+_NUDGE, _FAR_OFF = 1e-5, 3.0
 
 
 class _Limit(NamedTuple):
@@ -54,6 +57,8 @@ class _Misses(NamedTuple):
     trial: Trial
     # The nominal board's level where the gain counts.
     gain: float
+    # How far it has left its shape, times the grip.
+    strays: Reals
 
 
 class Curvature(NamedTuple):
@@ -67,8 +72,10 @@ class Centring:
     """A design is the `shifts` of the elements' logarithms from the board's, and their
     tolerances."""
 
-    def __init__(self, model: Model, board: BuiltToGoal) -> None:
-        self.board, self.elements = board, board.elements
+    def __init__(self, model: Model, board: BuiltToGoal, grip: float = 0.0) -> None:
+        """With a `grip`, stability steers too, and straying from the shape costs in proportion."""
+        self.model, self.board, self.elements = model, board, board.elements
+        self.shape, self.grip = Shape(model, board), grip
         bench = Bench(model, board)
         owners = {name: k for k, element in enumerate(self.elements) for name in element.references}
         # A column for each varied part, with a 1 for the element that it belongs to.
@@ -82,7 +89,8 @@ class Centring:
         self.fixed_tolerances = np.array(
             [0.0 if p.reference in owners else p.tolerance for p in board.varied]
         )
-        self.requirements = bench.requirements
+        self.requirements = bench.requirements if grip else model.requirements
+        self.may_oscillate = STABILITY in bench.requirements
         self.sweep = _thinned(bench)
         self.reference = int(np.searchsorted(self.sweep.frequencies, board.passband[0]))
         self.limits = list(self._limits(self._trial(1 + bench.nominal)))
@@ -115,22 +123,27 @@ class Centring:
         return found
 
     def _trial(self, factors: Reals) -> Trial:
-        return Trial(Boards(self.board, factors), self.sweep)
+        return Trial(Boards(self.board, factors, self.model), self.sweep)
 
     def _misses(self, shifts: Reals, tolerances: Reals, draws: Reals | None = None) -> _Misses:
         draws = np.vstack([self.draws if draws is None else draws, 0 * self.draws[0]])
-        trial, runs = (
-            self._trial(self._factors(shifts, tolerances, draws)),
-            np.arange(len(draws) - 1),
-        )
-        values = [requirement.values(trial)[:-1] for requirement in self.requirements]
+        factors, runs = self._factors(shifts, tolerances, draws), np.arange(len(draws) - 1)
+        trial = self._trial(factors)
+        values = [_finite_values(wanted, trial)[:-1] for wanted in self.requirements]
         sizes, points = [], []
         for index, stretch, sign, bound in self.limits:
             worst = stretch.start + (sign * values[index][:, stretch]).argmax(axis=1)
             sizes.append(sign * (values[index][runs, worst] - bound))
             points.append(worst)
         gain = float(trial.levels[-1, self.reference])
-        return _Misses(np.array(sizes), np.array(points), trial, gain)
+        strays = self._strays(Boards(self.board, factors[-1:]))[0]
+        return _Misses(np.array(sizes), np.array(points), trial, gain, strays)
+
+    def _strays(self, boards: Boards) -> Reals:
+        if not self.grip:
+            return np.zeros((len(boards.factors), 0))
+        strays = self.shape.strays(boards)
+        return self.grip * strays / math.sqrt(strays.shape[1] or 1)
 
     def failures(self, shifts: Reals, tolerances: Reals, runs: int) -> int:
         """How many of the search's own runs fail."""
@@ -145,7 +158,8 @@ class Centring:
     def _cost(self, misses: _Misses, scales: Reals, shifts: Reals, enough: float) -> float:
         failures = np.logaddexp(0, misses.sizes / scales).sum() / _RUNS
         off_gain = (misses.gain - self.gain) / self.gain_leeway
-        return float(math.log(failures + enough) + (off_gain**2 + _ANCHOR * shifts @ shifts) / 2)
+        squares = off_gain**2 + _ANCHOR * shifts @ shifts + misses.strays @ misses.strays
+        return float(math.log(failures + enough) + squares / 2)
 
     def costs(self, options: list[Reals], tolerances: Reals, enough: float) -> list[float]:
         """Of each of these shifts. A share of failures under `enough` hardly counts."""
@@ -158,7 +172,8 @@ class Centring:
     def _nudged(self, factors: Reals) -> Boards:
         """Each row as it is, and then with each element nudged in turn."""
         nudges = np.vstack([0 * self.columns[0], self.columns]) * _NUDGE
-        return Boards(self.board, (factors[:, None] * (1 + nudges)).reshape(-1, factors.shape[1]))
+        rows = (factors[:, None] * (1 + nudges)).reshape(-1, factors.shape[1])
+        return Boards(self.board, rows, self.model)
 
     def _slopes(self, values: Reals) -> Reals:
         """By row and element, from values of the runs of `_nudged`."""
@@ -182,7 +197,7 @@ class Centring:
             if levels := requirement.levels_behind(misses.trial, runs[rows], points[rows]):
                 frequencies[rows], weights[rows] = levels
             elif len(rows):
-                values = requirement.values(Trial(self._nudged(factors[rows]), self.sweep))
+                values = _finite_values(requirement, Trial(self._nudged(factors[rows]), self.sweep))
                 found[rows] = self._slopes(
                     values[np.arange(len(values)), points[rows].repeat(count)]
                 )
@@ -212,6 +227,10 @@ class Centring:
         off_gain = (misses.gain - self.gain) / self.gain_leeway
         gradient = shares @ rises + off_gain * of_gain + _ANCHOR * shifts
         hessian = (rises.T * shares) @ rises + np.outer(of_gain, of_gain)
+        if self.grip:
+            strays = self._strays(self._nudged(self._factors(shifts, tolerances, draws[-1:])))
+            of_shape = (strays[1:] - strays[0]) / _NUDGE
+            gradient, hessian = gradient + of_shape @ strays[0], hessian + of_shape @ of_shape.T
         return Curvature(gradient, hessian + _ANCHOR * np.eye(len(shifts)))
 
     def centred(self, shifts: Reals, tolerances: Reals, enough: float, is_free: Flags) -> Reals:
@@ -243,6 +262,16 @@ class Centring:
         spreads = misses.sizes.std(axis=1, keepdims=True)
         found: Reals = _SOFTNESS * np.maximum(spreads, 10 * self.slacks)
         return found
+
+
+def _finite_values(requirement: Requirement, trial: Trial) -> Reals:
+    """A margin without a crossing, or a step that never settles, counts as merely far off."""
+    values = requirement.values(trial)
+    if isinstance(requirement, Magnitude):
+        return values
+    far = _FAR_OFF * max(abs(x) for x in (requirement.least, requirement.most) if math.isfinite(x))
+    worst = far if requirement.most < math.inf else -far
+    return np.nan_to_num(values, nan=worst, posinf=far, neginf=-far)
 
 
 def _thinned(bench: Bench) -> Sweep:

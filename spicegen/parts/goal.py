@@ -62,6 +62,8 @@ class Goal:
     roots: RootsAndGain | None = None
     # The Hz to follow, if the response itself does not tell.
     band: tuple[float, float] | None = None
+    # Whether it was chosen for its delay, as a Bessel filter or an allpass is.
+    has_flat_delay: bool = False
 
     @cached_property
     def features(self) -> Features:

@@ -48,7 +48,7 @@ def accuracy_notes(board: Board, has_margins: bool) -> list[str]:
 def yield_notes(board: BuiltToGoal) -> list[str]:
     """The header's lines on the yield, and on what it cost."""
     assert board.centred
-    demand, share, runs, extra_orders = board.centred
+    demand, share, runs, extra_orders, _ = board.centred
     stated = {name: e.stock.tolerance for e in board.elements for name in e.references}
     tighter: dict[float, list[str]] = {}
     for part in sorted(board.parts, key=lambda part: (part.tolerance, part.reference[0])):

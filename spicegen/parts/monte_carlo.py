@@ -9,14 +9,17 @@ import numpy as np
 from spicegen.base import progress
 from spicegen.base.arrays import Reals, power_decibels
 from spicegen.figures.judge import failing, misses_of
+from spicegen.figures.magnitude import Magnitude
 from spicegen.model.board import Board
 from spicegen.model.protocol import Model
-from spicegen.parts.bench import BATCH, Bench, Boards, deviations
+from spicegen.parts.bench import BATCH, STABILITY, Bench, Boards, deviations
 
 _RUNS_FOR_A_SPREAD = 500
 # The parts are ranked by this many runs, which is enough to tell their shares to a few percent.
 _RANKING_RUNS = 20_000
 _Z_95 = 1.959964
+# A margin without bound counts as this.
+_FAR = 1000.0
 
 
 class Spread(NamedTuple):
@@ -40,7 +43,8 @@ class Yield(NamedTuple):
     parts: dict[str, float]
     ranked_by: str
     spreads: list[Spread]
-    # In dB, of each run: its least margin to a requirement, negative if it fails.
+    # Of each run: its least margin to a requirement, negative if it fails. It is in dB if all
+    # of them limit the magnitude, and else in percent of the limit.
     margins: Reals
 
     @property
@@ -67,6 +71,12 @@ def passband_spread(board: Board) -> float:
     return float(power_decibels(some_boards(board).powers(places)).std(axis=0).max())
 
 
+def margin_name(model: Model) -> str:
+    """Requirements of different units are compared by the share of their limit."""
+    is_in_db = all(isinstance(wanted, Magnitude) for wanted in model.requirements)
+    return "margin_db" if is_in_db else "margin_percent"
+
+
 def estimate(model: Model, runs: int, seed: int = 0, distribution: str = "uniform") -> Yield:
     """A mask counts from each run's own peak, as in `verify`."""
     board = model.body.board()
@@ -78,17 +88,21 @@ def estimate(model: Model, runs: int, seed: int = 0, distribution: str = "unifor
     nominal = bench.trial(bench.nominal)
     nominals = bench.gauge.figures(nominal)
     spreads = [_spread(name, nominals[name][0], values) for name, values in figures.items()]
-    margins = -misses.max(axis=0, initial=-np.inf)
+    count, passing = len(model.requirements), bench.passing(misses)
+    is_in_db = margin_name(model) == "margin_db"
+    sizes = np.array([1.0 if is_in_db else one.size / 100 for one in model.requirements])[:, None]
+    margins = np.clip(-(misses[:count] / sizes).max(axis=0, initial=-np.inf), -_FAR, _FAR)
     ranked_by = "the cutoff" if len(figures) > 1 else "the gain"
     outcome = list(figures.values())[-1]
-    if bench.requirements:
-        spreads.append(_spread("margin_db", -misses_of(nominal, bench.requirements).max(), margins))
+    if count:
+        own = min(-(misses_of(nominal, model.requirements) / sizes).max(), _FAR)
+        spreads.append(_spread(margin_name(model), own, margins))
         ranked_by, outcome = "the margin", margins
     if (rejections := board.common_mode_rejection(1 + kept)) is not None:
         # Perfect parts would reject it all, so the median stands for the nominal value.
         spreads.append(_spread("cmrr_db", float(np.median(rejections)), rejections))
     parts = dict(zip((part.reference for part in board.varied), _shares(kept, outcome)))
-    passed = int(bench.passing(misses).sum())
+    passed = int(passing.sum())
     failures = _falling(_failures(bench, misses))
     return Yield(model.name, runs, passed, failures, _falling(parts), ranked_by, spreads, margins)
 
@@ -114,7 +128,8 @@ def _failures(bench: Bench, misses: Reals) -> dict[str, float]:
     """The share of runs that miss each label's requirements. A mask may have two stopbands."""
     fails = failing(bench.requirements, misses)
     labels = np.array([requirement.label for requirement in bench.requirements])
-    return {label: float(fails[labels == label].any(axis=0).mean()) for label in labels.tolist()}
+    shares = {label: float(fails[labels == label].any(axis=0).mean()) for label in labels.tolist()}
+    return {label: share for label, share in shares.items() if share or label != STABILITY.label}
 
 
 def _spread(quantity: str, nominal: float, values: Reals) -> Spread:

@@ -14,15 +14,18 @@ import numpy as np
 
 from spicegen.base import progress
 from spicegen.base.arrays import Flags, Reals
-from spicegen.base.errors import Problem
+from spicegen.base.errors import Location, Problem
 from spicegen.base.units import percent, to_digits
 from spicegen.figures.judge import failing
+from spicegen.figures.magnitude import Magnitude
+from spicegen.model.as_built import judged
 from spicegen.model.board import Centred
 from spicegen.model.protocol import Model
 from spicegen.parts.bench import Bench, deviations
 from spicegen.parts.built import BuiltToGoal
 from spicegen.parts.centring import Centring
 from spicegen.parts.demand import Demand
+from spicegen.parts.nominal import nearest_keeping
 from spicegen.parts.rounding import pair_cost, rounded
 from spicegen.spec.remedies import Change, Curable
 
@@ -45,6 +48,10 @@ _FRUITLESS_ORDERS = 2
 _SINGLE_TRIALS = 3
 # A looser mask is offered up to this ripple, and if it gives up at most this share of its loss.
 _MOST_RIPPLE_DB, _MOST_LOST_SHARE = 3.0, 0.3
+# How firmly a design is held to its shape, after a free search has left that.
+_GRIPS = (2.0, 6.0, 20.0)
+# The grips and the tolerances with which stock values are sought for the nominal board alone.
+_STEERING = ((2.0, 0.02), (6.0, 0.005), (0.2, 0.002))
 
 
 class Start(NamedTuple):
@@ -69,23 +76,72 @@ class _Loosening(NamedTuple):
 def design_for_yield(starts: Iterable[Start], demand: Demand) -> Any:
     """The board, from the first of the starts that can reach the demand. Else it raises."""
     tried: list[tuple[int, _Search]] = []
+    strayed = None
     with progress.shown():
         for start in starts:
-            search = _Search(start, demand)
-            if board := search.loosest() if search.can_reach() else None:
+            search, board = _in_shape(start, demand)
+            if board and not search.centring.shape.fault(board):
                 return board
+            strayed = strayed or board
+            if strayed and len(tried) >= _FRUITLESS_ORDERS:
+                break
             tried.append((search.failures(search.tight), search))
             best = min(range(len(tried)), key=lambda k: tried[k][0])
             if len(tried) - best > _FRUITLESS_ORDERS:
                 break
-        raise _out_of_reach(tried[best][1])
+        if not strayed:
+            raise _out_of_reach(tried[best][1])
+        return strayed
+
+
+def _in_shape(start: Start, demand: Demand) -> tuple["_Search", BuiltToGoal | None]:
+    """A free search comes first. If its board strays or oscillates, ever firmer ones follow."""
+    last = None
+    for grip in (0.0, *_GRIPS):
+        search = _Search(start, demand, grip)
+        board = search.loosest() if search.can_reach() else None
+        if not board and (grip or not search.centring.may_oscillate):
+            break
+        if board and board.centred:
+            board.centred = board.centred._replace(strays=search.centring.shape.fault(board))
+            last = board
+            if not board.centred.strays:
+                break
+    return search, last
+
+
+def steered(start: Start, where: Location) -> Any:
+    """The board, with other stock values if only those keep a requirement beyond magnitude."""
+    model = start.model_of(start.board)
+    if all(isinstance(one, Magnitude) for one in model.expect) or _is_kept(model):
+        return start.board
+    strayed = None
+    with progress.shown():
+        for grip, tightest in _STEERING:
+            search = _Search(start, Demand(0.9, tightest, where, ""), grip)
+            for groups in _stock_choices(search):
+                board = start.board.with_parts(groups, search.stated.tolist())
+                if board.is_stable() and _is_kept(start.model_of(board)):
+                    if not search.centring.shape.fault(board):
+                        return board
+                    strayed = strayed or board
+    return strayed or start.board
+
+
+def _stock_choices(search: "_Search") -> Iterator[list[tuple[float, ...]]]:
+    yield search.tight.groups
+    yield nearest_keeping(search.centring, search.tight.groups)
+
+
+def _is_kept(model: Model) -> bool:
+    return all(verdict.is_kept for verdict in judged(model))
 
 
 class _Search:
-    def __init__(self, start: Start, demand: Demand) -> None:
+    def __init__(self, start: Start, demand: Demand, grip: float = 0.0) -> None:
         self.start, self.demand = start, demand
         self.model = start.model_of(start.board)
-        self.centring, self.elements = Centring(self.model, start.board), start.board.elements
+        self.centring, self.elements = Centring(self.model, start.board, grip), start.board.elements
         self.stated = np.array([element.stock.tolerance for element in self.elements])
         self.enough = _ENOUGH * (1 - demand.share)
         self.runs = max(_FEWEST_SEARCH_RUNS, round(_SEARCH_FAILURES / (1 - demand.share)))

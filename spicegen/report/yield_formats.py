@@ -14,6 +14,7 @@ _PARTS_SHOWN = 5
 _QUANTITIES = {
     "gain_db": "gain",
     "margin_db": "worst margin",
+    "margin_percent": "worst margin, of its limit",
     "cmrr_db": "common-mode rejection (median)",
     "cutoff_hz": "cutoff",
     "cutoff_low_hz": "lower cutoff",
@@ -38,11 +39,7 @@ def yield_report(found: Yield) -> Report:
         :_PARTS_SHOWN
     ]
     spreads = [
-        (
-            _QUANTITIES[name],
-            *(hertz(v, 4) if "hz" in name else f"{round(v, 3) + 0.0:.3f} dB" for v in values),
-        )
-        for name, *values in found.spreads
+        (_QUANTITIES[name], *(_shown(name, v) for v in values)) for name, *values in found.spreads
     ]
     tables = [
         Table("failures", "Runs that fail", ("requirement", "share"), failures),
@@ -57,6 +54,12 @@ def yield_report(found: Yield) -> Report:
         ),
     ]
     return Report(found.model, notes, [table for table in tables if table.rows])
+
+
+def _shown(quantity: str, value: float) -> str:
+    if quantity.endswith("_percent"):
+        return f"{value:.3g}%"
+    return hertz(value, 4) if quantity.endswith("_hz") else f"{round(value, 3) + 0.0:.3f} dB"
 
 
 def _worst_requirement(found: Yield) -> str | None:

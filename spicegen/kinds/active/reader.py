@@ -10,6 +10,8 @@ from spicegen.base import limits, progress
 from spicegen.base.errors import Problem, located
 from spicegen.base.units import hertz
 from spicegen.figures.expect import read_expect
+from spicegen.figures.limits.like import Like
+from spicegen.figures.magnitude import Magnitude
 from spicegen.filters.definition import Filter
 from spicegen.kinds.active.body import ActiveFilter
 from spicegen.kinds.active.cascade import Cascade
@@ -30,7 +32,7 @@ from spicegen.parts.demand import read_demand
 from spicegen.parts.goal import Goal, goal_of, passband_error, worst_frequency
 from spicegen.parts.monte_carlo import passband_spread
 from spicegen.parts.stock import Stock, finer_series
-from spicegen.parts.yield_design import Start, design_for_yield
+from spicegen.parts.yield_design import Start, design_for_yield, steered
 from spicegen.spec.fields import Fields
 from spicegen.spec.remedies import Curable, Cures, scaled
 
@@ -50,6 +52,8 @@ def read_active(fields: Fields, context: Context) -> Reading:
         body, parameters, *_ = kinds.TYPES[fields["type"]].load().read(fields, context)
         goal = goal_of(body, fields, {}) if is_a_section else builder.transfer(body, parameters)
         cascade = builder.for_goal(goal)
+    if not builder.demand:
+        cascade = steered(Start(cascade, builder.model_of), builder.where)
     builder.check(cascade)
     context.warnings.extend(as_built.low_yield(builder.model_of(cascade), fields, "active"))
     context.warnings.extend(_doubts(cascade, fields))
@@ -126,7 +130,8 @@ class _Builder:
     def transfer(self, body: Body, parameters: Mapping[str, float]) -> Goal:
         keys = {key: self.fields[key] for key in ("gain", "gain_at") if key in self.fields}
         gain = keys.get("gain", 1.0)
-        expect = read_expect(self.fields.get("expect", ()), gain, {})
+        every = read_expect(self.fields.get("expect", ()), gain, {})
+        expect = [one for one in every if isinstance(one, (Magnitude, Like))]
         with located(self.where):
             goal = transfer_goal(Model("", self.where, body, parameters, **keys), expect)
             if (poles := len(goal.features.poles)) > limits.CIRCUIT_POLES:

@@ -14,7 +14,7 @@ from spicegen.kinds.filter.reader import mask_defaults
 from spicegen.kinds.filter.tuning import Tuning
 from spicegen.model.board import Board
 from spicegen.model.protocol import Body, Model
-from spicegen.parts.bench import Bench, deviations
+from spicegen.parts.bench import STABILITY, Bench, deviations
 from spicegen.parts.goal import Goal, goal_of, passband_error
 from spicegen.parts.masks import mask_miss, with_margins
 from spicegen.parts.yield_design import Start
@@ -55,6 +55,7 @@ def filter_goal(design: Filter, mask: Mask | None, fields: Fields) -> Goal:
         mask_defaults(mask),
         depth=depth,
         ripple=design.ripple,
+        has_flat_delay=design.response == "bessel" or design.band == "allpass",
     )
 
 
@@ -118,14 +119,22 @@ def model_for(body: Body, fields: Fields, gain: float) -> Model:
 def low_yield(model: Model, fields: Fields, key: str) -> Iterator[Problem]:
     """The warning for a circuit without `yield` whose boards often fail."""
     board = model.body.board()
-    if board and not board.centred and model.requirements:
-        bench = Bench(model, board)
+    if board and board.centred and board.centred.strays:
+        yield Problem(
+            f"to reach the yield, the circuit has left what was asked for: {board.centred.strays}",
+            "no closer one was found; expect can state what must stay",
+            fields.nodes[key][0].where,
+        )
+    if board and not board.centred and (bench := Bench(model, board)).requirements:
         misses = bench.misses(next(deviations(board, _RUNS_FOR_A_WARNING, 0)))
         # A board that fails with every part at its value has a warning of its own.
         is_kept = bench.passing(bench.misses(bench.nominal))[0]
         if is_kept and (share := float(bench.passing(misses).mean())) < _POOR_YIELD:
+            what = "keep the requirements"
+            if STABILITY in bench.requirements:
+                what = f"be stable and {what}" if model.requirements else "be stable"
             yield Problem(
-                f"only about {100 * share:.0f}% of boards will keep the requirements, with parts "
+                f"only about {100 * share:.0f}% of boards will {what}, with parts "
                 "of these tolerances",
                 f"the key yield under {key} looks for a better design, or says what limits it",
                 fields.nodes[key][0].where,

@@ -19,7 +19,7 @@ from spicegen.model.kind import Context, Reading
 from spicegen.model.protocol import Model
 from spicegen.parts.demand import read_demand
 from spicegen.parts.stock import finer_series
-from spicegen.parts.yield_design import Start, design_for_yield
+from spicegen.parts.yield_design import Start, design_for_yield, steered
 from spicegen.spec.fields import Fields
 from spicegen.spec.remedies import Curable, Cures, scaled
 
@@ -64,7 +64,9 @@ def read_lc(fields: Fields, context: Context) -> Reading:
         body = LcFilter(design_for_yield(starts, demand), has_margins)
     else:
         body = as_built.meeting_the_mask(least, mask, build, has_margins=has_margins)
-        context.warnings.extend(as_built.low_yield(model_of(body.circuit), fields, "lc"))
+        if not request.is_exact:
+            body = LcFilter(steered(Start(body.circuit, model_of), fields.where("lc")), has_margins)
+    context.warnings.extend(as_built.low_yield(model_of(body.circuit), fields, "lc"))
     context.warnings.extend(_doubts(body.circuit, design, fields))
     return Reading(body, defaults={"gain": body.circuit.goal.scale}, cures=_cures(request))
 

@@ -1,0 +1,44 @@
+"""Stock values that keep the requirements on the nominal board, by trying many neighbours.
+
+Centring follows slopes, which a step of 20% between two values of a coarse series outruns.
+"""
+
+import numpy as np
+
+from spicegen.base.arrays import Reals
+from spicegen.figures.judge import misses_of
+from spicegen.figures.trial import Trial
+from spicegen.parts.bench import Boards
+from spicegen.parts.centring import Centring
+
+_ROUNDS, _NEIGHBOURS = 8, 1500
+# Of the elements, this share moves by a step in each neighbour.
+_MOVED = 0.5
+# A miss of a hundredth of a limit is as bad as straying by all that the shape allows.
+_MISS_WEIGHT = 100.0
+# It aims for this share of each limit as a margin.
+_MARGIN = 0.01
+
+
+def nearest_keeping(centring: Centring, groups: list[tuple[float, ...]]) -> list[tuple[float, ...]]:
+    """From these parts of each element. A pair, and a part without a series, stay as they are."""
+    random, stocks = np.random.default_rng(0), [element.stock for element in centring.elements]
+    free = [k for k, group in enumerate(groups) if len(group) == 1 and stocks[k].step]
+    best = np.array(list(map(sum, groups)))
+    for _ in range(_ROUNDS if free else 0):
+        values = np.tile(best, (_NEIGHBOURS, 1))
+        for k in free:
+            steps = random.choice([-1, 1], _NEIGHBOURS) * (random.random(_NEIGHBOURS) < _MOVED)
+            moved = stocks[k].nearest(values[:, k], steps)
+            values[1:, k] = np.where(stocks[k].holds(moved), moved, best[k])[1:]
+        best = values[np.round(_scores(centring, values), 6).argmin()]
+    return [(float(best[k]),) if k in free else group for k, group in enumerate(groups)]
+
+
+def _scores(centring: Centring, values: Reals) -> Reals:
+    factors = np.exp(np.log(values / centring.values) @ centring.columns)
+    boards = Boards(centring.board, factors, centring.model)
+    sizes = np.array([[wanted.size] for wanted in centring.requirements])
+    misses = (misses_of(Trial(boards, centring.sweep), centring.requirements) / sizes).max(axis=0)
+    strays = np.abs(centring.shape.strays(boards)).max(axis=1, initial=0.0)
+    return np.asarray(_MISS_WEIGHT * np.maximum(misses + _MARGIN, 0) + strays)

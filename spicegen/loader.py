@@ -1,5 +1,6 @@
 """From a file to a `SpecFile`, with all its faults reported at once."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from spicegen import kinds
@@ -15,11 +16,13 @@ from spicegen.base.errors import (
 )
 from spicegen.base.reading import STDIN_NAME, read_text
 from spicegen.figures.expect import read_expect
-from spicegen.model.as_built import miss_warnings
+from spicegen.model import ideal
+from spicegen.model.as_built import miss_warnings, run_of
 from spicegen.model.common_keys import TOP
-from spicegen.model.kind import Context
+from spicegen.model.kind import Context, Option
 from spicegen.model.protocol import Model
 from spicegen.model.spec_file import SpecFile
+from spicegen.model.weighing import lightest
 from spicegen.spec.document import Node, parse_document
 from spicegen.spec.edits import edited
 from spicegen.spec.fields import Fields, Keys, normal_key
@@ -95,8 +98,8 @@ class _ModelReader:
 
     def named(self, key: Node, node: Node) -> Model:
         if key not in self.done:
-            remedy = "take it out of its own stages"
-            self.done[key] = Problem(f"the chain {key.value} contains itself", remedy, key.where)
+            remedy = "take it out of its own stages, and of any like or plant that leads back to it"
+            self.done[key] = Problem(f"the model {key.value} contains itself", remedy, key.where)
             try:
                 self.done[key] = self.model(str(key.value), key, node)
             except Problem as problem:
@@ -141,6 +144,24 @@ class _ModelReader:
             found = [with_a_tried_remedy(warning, warnings_after) for warning in context.warnings]
             self.context.warnings.extend(found)
 
+    def _resolve_names(self, fields: Fields) -> Model | None:
+        """The plant. The entries of `expect` get its response, and those that `like` names."""
+        plant = self._other(fields["plant"]) if "plant" in fields else None
+        for entry in fields.get("expect", ()):
+            if plant:
+                entry.values["plant"] = run_of(plant, {})
+            if "like" in entry:
+                entry.values["like"] = run_of(self._other(entry["like"]), {})
+        return plant
+
+    def _other(self, node: Node) -> Model:
+        if not isinstance(node.value, str):
+            raise Problem("this takes a model's name", "define it under models", node.where)
+        other = self.stage(node)
+        with located(node.where):
+            ideal.response(other, other.values())
+        return other
+
     def _model(self, name: str, owner: Node, node: Node, context: Context) -> Model:
         type_node = _entry(node, "type")
         if type_node is None:
@@ -154,13 +175,37 @@ class _ModelReader:
             self.keys[kind] = {"type": self.type_key, **kinds.keys_of(kind)}
         kinds.TYPES[kind].load().redirect(kind, entries_of(node, ""))
         fields = Fields(node, self.keys[kind], owner, f"{kind} {quoted(name)}")
+        plant = self._resolve_names(fields)
+        if not (options := list(kinds.TYPES[kind].load().options(fields))):
+            return self._from_fields(name, fields, plant, context)
+        warnings: list[Problem] = []
+
+        def made(option: Option, without: Iterable[str] = ()) -> Model:
+            warnings.clear()
+            own = fields.with_values(option.values, without)
+            own_context = context._replace(warnings=warnings)
+            return self._from_fields(name, own, plant, own_context, is_judged=not without)
+
+        model = lightest(options, lambda one: made(one, kinds.REALISATIONS), made, owner.where)
+        context.warnings.extend(warnings)
+        return model
+
+    def _from_fields(
+        self,
+        name: str,
+        fields: Fields,
+        plant: Model | None,
+        context: Context,
+        is_judged: bool = True,
+    ) -> Model:
+        owner = fields.owner
         body, parameters, defaults, cures = kinds.read(fields, context)
         plain = {**defaults, **{k: v for k, v in fields.values.items() if k in _PLAIN_KEYS}}
         if "expect" in fields:
             gain = plain.get("gain", 1.0)
             plain["expect"] = read_expect(fields["expect"], gain, parameters)
-        model = Model(name, owner.where, body, parameters, **plain)
-        if model.expect or (cures and model.requirements):
+        model = Model(name, owner.where, body, parameters, plant=plant, **plain)
+        if is_judged and (model.expect or (cures and model.requirements)):
             with located(owner.where):
                 context.warnings.extend(miss_warnings(model, cures, owner.where))
         return model

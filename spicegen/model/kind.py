@@ -1,6 +1,6 @@
 """What a kind's package gives the registry: keys, and a reader for them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,6 +29,16 @@ class Reading(NamedTuple):
     cures: Cures | None = None
 
 
+class Option(NamedTuple):
+    """One way to make a model: `values` take the place of its fields', unless it has a `fault`."""
+
+    name: str
+    order: int
+    sections: int
+    values: Mapping[str, object]
+    fault: str = ""
+
+
 class Kind(NamedTuple):
     """The keys that a `type` takes, or that a realisation adds to another type's."""
 
@@ -37,3 +47,5 @@ class Kind(NamedTuple):
     # For a type and the keys as they were typed: raises if those are plainly meant for another
     # type.
     redirect: Callable[[str, Mapping[str, tuple[Node, Node]]], None] = lambda name, entries: None
+    # If the fields leave a choice to us.
+    options: Callable[[Fields], Iterable[Option]] = lambda fields: ()

@@ -21,6 +21,7 @@ def report(model: Model) -> Report:
 
 
 def _tables(model: Model) -> Iterator[Table]:
+    yield from model.weighed
     yield from model.body.tables(model)
     for index, stage in enumerate(model.traits.stages, 1):
         for table in _tables(stage):

@@ -1,6 +1,7 @@
 """Reading a mapping against a table of keys."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from typing import Any, NamedTuple
 
 from spicegen.base.errors import Collector, Location, Problem, Problems, choices_hint, quoted
@@ -76,6 +77,12 @@ class Fields:
 
     def get(self, name: str, default: Any = None) -> Any:
         return self.values.get(name, default)
+
+    def with_values(self, values: Mapping[str, object], without: Iterable[str] = ()) -> "Fields":
+        """A copy, whose faults point at the same places."""
+        found = copy(self)
+        found.values = {k: v for k, v in {**self.values, **values}.items() if k not in without}
+        return found
 
     def where(self, name: str) -> Location:
         """The place of a key's value, or of the owner if the key is absent."""

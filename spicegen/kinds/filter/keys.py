@@ -11,6 +11,7 @@ from spicegen.spec.value_types import integer, keyword, list_of, measure
 _ORDER = integer(1, limits.FILTER_ORDER)
 _RESPONSE = keyword(
     *NAMED_RESPONSES,
+    "auto",
     butter="butterworth",
     cheby="chebyshev",
     cheby1="chebyshev",
@@ -29,7 +30,7 @@ _RESPONSE = keyword(
 )
 FILTER_KEYS: Keys = {
     **COMMON,
-    "response": Key(_RESPONSE, f"One of {', '.join(NAMED_RESPONSES)}.", True),
+    "response": Key(_RESPONSE, f"One of {', '.join(NAMED_RESPONSES)}; or auto.", True),
     "order": Key(_ORDER, "The order of the lowpass prototype."),
     "cutoff": Key(value_types.EDGES, "One frequency, or [low, high] for a band."),
     "center": Key(value_types.FREQUENCY, "A band's geometric centre, in place of cutoff."),

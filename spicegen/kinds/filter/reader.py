@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from spicegen.base.errors import Collector, Problem, located
 from spicegen.base.units import HALF_POWER_DB
 from spicegen.filters.definition import TWO_EDGED, Filter
-from spicegen.filters.mask import Mask, least_filter
+from spicegen.filters.mask import Mask, least_filter, meeting
 from spicegen.filters.responses import RESPONSES
 from spicegen.kinds.filter.body import FilterBody
 from spicegen.kinds.filter.tuning import Tuning
@@ -29,6 +29,9 @@ def least_design(fields: Fields, design: Filter, mask: Mask | None) -> Filter:
     if not mask:
         return design
     with located(fields.where("stopband")):
+        if "at_order" in fields:
+            # Only `response: auto` sets it.
+            return meeting(mask, design.with_order(fields["at_order"])) or design
         return least_filter(mask, design)
 
 

@@ -1,0 +1,33 @@
+"""`response: auto`: each response at each order that keeps the mask, and a few above."""
+
+import math
+from collections.abc import Iterator
+
+from spicegen.base.errors import Problem
+from spicegen.filters.mask import least_filter, meeting
+from spicegen.filters.responses import NAMED_RESPONSES
+from spicegen.kinds.filter.reader import read_request
+from spicegen.model.kind import Option
+from spicegen.spec.fields import Fields
+
+_SPARE_ORDERS = 6
+
+
+def options_of(fields: Fields) -> Iterator[Option]:
+    if fields["response"] != "auto":
+        return
+    if "passband" not in fields and "stopband" not in fields:
+        remedy = "give passband, stopband, ripple and attenuation, or name a response"
+        raise fields.problem("response", "response: auto chooses by a mask", remedy)
+    for response in NAMED_RESPONSES:
+        design, mask = read_request(fields.with_values({"response": response}))
+        assert mask
+        try:
+            least = least_filter(mask, design)
+        except Problem:
+            yield Option(response, 0, 0, {}, "no order keeps the mask")
+            continue
+        for order in least.orders_up_to(least.order + _SPARE_ORDERS):
+            if order >= least.order and meeting(mask, least.with_order(order)):
+                sections = math.ceil(order * len(least.edges) / 2)
+                yield Option(response, order, sections, {"response": response, "at_order": order})

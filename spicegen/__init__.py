@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from spicegen.base.errors import SpicegenError
 
 if TYPE_CHECKING:
-    from spicegen.api import Spec, frequency_response, load, loads, render
+    from spicegen.api import Spec, frequency_response, load, loads, measure, render
 
-__all__ = ["Spec", "SpicegenError", "frequency_response", "load", "loads", "render"]
+__all__ = ["Spec", "SpicegenError", "frequency_response", "load", "loads", "measure", "render"]
 
 
 def __getattr__(name: str) -> object:

@@ -80,6 +80,13 @@ def frequency_response(
     return list(map(at, frequencies))
 
 
+def measure(spec: Spec, model: str) -> dict[str, object]:
+    """The model's row of `spicegen measure --format json`."""
+    from spicegen.report.data_sheet import data_sheet
+
+    return data_sheet(spec._file.model(model)).record()
+
+
 def _warn(problems: Iterable[Problem]) -> None:
     for problem in problems:
         warnings.warn(problem.format("warning"), stacklevel=3)

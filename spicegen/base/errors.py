@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from difflib import get_close_matches
 from typing import NamedTuple
 
 _EXCERPT_WIDTH = 100
@@ -134,8 +135,6 @@ def quoted(text: str) -> str:
 
 def choices_hint(word: str, choices: Iterable[str]) -> str:
     """A remedy that names the nearest choice, or else lists them."""
-    from difflib import get_close_matches
-
     by_lower = {choice.lower(): choice for choice in choices}
     close = get_close_matches(word.lower()[:40], by_lower, n=1)
     if close:

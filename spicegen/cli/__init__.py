@@ -18,6 +18,7 @@ from spicegen.base.errors import SpicegenError
 _COMMANDS = (
     "build",
     "table",
+    "measure",
     "check",
     "verify",
     "yield",
@@ -44,7 +45,8 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         name = f"{cmd_name}_" if keyword.iskeyword(cmd_name) else cmd_name
-        command: click.Command = getattr(import_module(f"{__name__}.commands.{name}"), name)
+        module = "setting_up" if name in ("init", "schema", "completion") else name
+        command: click.Command = getattr(import_module(f"{__name__}.commands.{module}"), name)
         return command
 
     def invoke(self, ctx: click.Context) -> object:

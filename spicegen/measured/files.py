@@ -12,7 +12,7 @@ from spicegen.base.reading import read_text
 from spicegen.fitting.frequency_table import Row, unwrapped
 from spicegen.measured.fixtures import USUAL_OHMS, in_ohms
 from spicegen.measured.grid import Grid, read_grids
-from spicegen.measured.request import Measurement, Request, no_phase
+from spicegen.measured.request import Measurement, Request, minimum_phase_rows, no_phase
 from spicegen.measured.sweeps import read_sweep
 from spicegen.measured.touchstone_text import Tidied, is_touchstone, option_warnings, tidied
 from spicegen.measured.traces import read_trace
@@ -127,10 +127,5 @@ def response_rows(found: Measurement, request: Request) -> tuple[tuple[Row, ...]
         if not found.has_phase:
             raise no_phase(where)
         return tuple(unwrapped(rows)), f"Read as: {found.account()}."
-    from spicegen.fitting.minimum_phase import with_minimum_phase
-
-    with located(where):
-        rows = with_minimum_phase(rows)
-    return tuple(
-        rows
-    ), f"Read as: {found.account()}. The phase is the minimum for these magnitudes."
+    account = f"Read as: {found.account()}. The phase is the minimum for these magnitudes."
+    return tuple(minimum_phase_rows(found)), account

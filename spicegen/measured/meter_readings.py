@@ -10,7 +10,7 @@ from spicegen.base.errors import Problem, located
 from spicegen.fitting.frequency_table import Row
 from spicegen.measured.columns import Columns
 from spicegen.measured.headings import PHASES, PREFIXES, SIZES
-from spicegen.measured.request import Measurement, Sample, several_traces
+from spicegen.measured.request import Measurement, Sample, minimum_phase_rows, several_traces
 
 # For a heading in lower case, without its unit. A single letter must be all of it.
 _PATTERNS = {
@@ -122,14 +122,11 @@ def read(columns: Columns, frequency: int, values: Sequence[int]) -> Measurement
 
 def _with_signs(found: Measurement) -> Measurement:
     """A passive impedance is of minimum phase, so its magnitude tells where it is a capacitor."""
-    from spicegen.fitting.minimum_phase import with_minimum_phase
-
-    rows, where = found.rows(), found.samples[0].where
-    with located(where):
-        signed = [
-            Row(row.frequency, row.db, math.copysign(row.degrees, guide.degrees))
-            for row, guide in zip(rows, with_minimum_phase(rows))
-        ]
+    where = found.samples[0].where
+    signed = [
+        Row(row.frequency, row.db, math.copysign(row.degrees, guide.degrees))
+        for row, guide in zip(found.rows(), minimum_phase_rows(found))
+    ]
     source = f"{found.source}; the slope of |Z| gives the sign of the reactance"
     return found._replace(
         samples=[Sample(*row, where) for row in signed], columns="db_deg", source=source

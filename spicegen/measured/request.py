@@ -1,8 +1,9 @@
 """What a spec says about a measured file, and what comes of reading it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from spicegen.base.errors import Location, Problem
+from spicegen.base.errors import Location, Problem, located
 from spicegen.base.units import hertz
 from spicegen.fitting.frequency_table import Row
 
@@ -97,3 +98,11 @@ def several_traces(names: list[str], where: Location, more: str = "") -> Problem
         f"choose one with trace: {names[0]}{more}",
         where,
     )
+
+
+def minimum_phase_rows(found: Measurement) -> Sequence[Row]:
+    """With the least phase that their magnitudes allow."""
+    from spicegen.fitting.minimum_phase import with_minimum_phase
+
+    with located(found.samples[0].where):
+        return with_minimum_phase(found.rows())

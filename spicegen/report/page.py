@@ -16,6 +16,7 @@ from spicegen.model.spec_file import SpecFile
 from spicegen.parts.monte_carlo import estimate
 from spicegen.report.captions import CAPTIONS
 from spicegen.report.curves import Chart
+from spicegen.report.data_sheet import data_sheet, sheet_report
 from spicegen.report.formats import cells_of
 from spicegen.report.listing import Report, report
 from spicegen.report.noise import noise_report, total_of
@@ -58,6 +59,7 @@ class _Built(NamedTuple):
 
 class _Findings(NamedTuple):
     listing: Report
+    sheet: Report | None
     pictures: dict[str, str]
     yields: Report | None
     noise: Report | None
@@ -133,8 +135,9 @@ def _findings(task: _Task) -> _Findings:
         )
         pictures = {} if model.terminals.is_part else _pictures(model, working, has_total)
         yields = yield_report(estimate(model, _RUNS)) if board else None
+        sheet = None if model.terminals.is_part else sheet_report(data_sheet(model))
         sentences = list(dict.fromkeys(map(_sentence, warnings)))
-        return _Findings(report(model), pictures, yields, noise, targets, sentences)
+        return _Findings(report(model), sheet, pictures, yields, noise, targets, sentences)
 
 
 def _noise(model: Model) -> Report:

@@ -14,6 +14,7 @@ CAPTIONS = {
     "reactance": "Capacitance or inductance",
     "quality": "Q",
     "nyquist": "Nyquist plot",
+    "loop": "The loop gain, and its margins",
     "margin": "The worst margin of each board",
     "noise": "The density of the noise",
     "schematic": "Schematic",

@@ -9,6 +9,8 @@ import numpy as np
 from spicegen.base.arrays import Complexes, Reals, decibels_of
 from spicegen.emit.subcircuits import render_model
 from spicegen.figures.features import Features
+from spicegen.figures.limits.step import SettlingTime
+from spicegen.figures.loop import Loop
 from spicegen.figures.magnitude import Magnitude
 from spicegen.figures.one_run import FormulaRun, OneRun
 from spicegen.figures.step import EDGE_DELAY, step_response
@@ -17,12 +19,13 @@ from spicegen.fitting.impedance.readings import readings
 from spicegen.fitting.rational_network import largest_singular_values
 from spicegen.fitting.scattering import entry_name
 from spicegen.model import ideal
+from spicegen.model.as_built import run_of
 from spicegen.model.protocol import Model
 from spicegen.model.subcircuit.order_table import ORDER_PARAMETER
 from spicegen.model.tabular import Cell
 from spicegen.netlist.library import Library
 from spicegen.parts.bench import Bench
-from spicegen.parts.monte_carlo import estimate, some_boards
+from spicegen.parts.monte_carlo import Yield, estimate, margin_name, some_boards
 from spicegen.report.formats import records_as_csv
 from spicegen.report.noise import density_records
 from spicegen.verify.port_checks import wide_sweep
@@ -60,6 +63,8 @@ def kinds_of(model: Model) -> list[str]:
     kinds, board = list(_USUAL_KINDS), model.body.board()
     if model.body.ports():
         kinds.append("return_loss")
+    if model.plant:
+        kinds.append("loop")
     if board and model.requirements:
         kinds.append("margin")
     if model.body.noise():
@@ -79,7 +84,7 @@ class Chart:
         band: tuple[float, float] | None,
         is_linear: bool,
     ) -> None:
-        self.model, self.is_linear = model, is_linear
+        self.model, self.is_linear, self.band = model, is_linear, band
         self.features = found = model.features()
         self.curves = [self._ideal({ORDER_PARAMETER: n}, f"order {n}") for n in self.model.orders]
         self.board = board = model.body.board()
@@ -230,9 +235,29 @@ class Chart:
         return db, np.degrees(np.unwrap(np.angle(response * np.exp(1j * lag))) - lag), delay
 
     @cached_property
-    def margins(self) -> Reals:
-        """In dB, of each of many boards: its least margin to a requirement."""
-        return estimate(self.model, _BOARDS).margins
+    def boards(self) -> Yield:
+        return estimate(self.model, _BOARDS)
+
+    @cached_property
+    def loop(self) -> Loop:
+        assert self.model.plant
+        trial = Trial(run_of(self.model, {}), Sweep(self.features, self.frequencies))
+        return trial.loop(run_of(self.model.plant, {}))
+
+    def loop_gain(self) -> tuple[Reals, Reals, Reals]:
+        """Hz, dB and degrees. Without a band, from the corners to a little past the crossings."""
+        found = self.loop
+        marks = [f for f in (found.crossovers[0], found.phase_crossovers[0]) if f > 0]
+        low, high = found.features.span
+        low, high = self.band or (min([low, *marks]) / 10, max(marks, default=high) * 10)
+        low, high = max(low, found.frequencies[0]), min(high, found.frequencies[-1])
+        places = np.union1d(found.frequencies, np.geomspace(low, high, _POINTS))
+        gains = found.at(places)[0]
+        phases = np.degrees(np.unwrap(np.angle(gains)))
+        # A loop that starts on the negative axis is drawn from -180.
+        phases -= 360 if phases[0] > 100 else 0
+        shown = (places >= low) & (places <= high)
+        return places[shown], decibels_of(gains)[shown], phases[shown]
 
     def return_loss(self) -> list[Reals]:
         """In dB, at each port."""
@@ -261,7 +286,8 @@ class Chart:
         found = self.model.features(
             self.model.values({ORDER_PARAMETER: orders[-1]} if orders else {})
         )
-        stop = found.settling_time
+        limits = [1.2 * one.most for one in self.model.expect if isinstance(one, SettlingTime)]
+        stop = max([found.settling_time, *limits])
         response = next((curve.for_steps for curve in self.curves if curve.for_steps), None)
         if found.poles or response is None:
             return stop
@@ -285,8 +311,19 @@ def as_csv(charts: Sequence[Chart], kind: str) -> str:
     if kind in ("return_loss", "passivity", "entries"):
         return records_as_csv([record for chart in charts for record in _port_records(chart, kind)])
     if kind == "margin":
-        pairs = ((chart.model.name, margin) for chart in charts for margin in chart.margins)
-        return records_as_csv([{"model": name, "margin_db": f"{db:.6g}"} for name, db in pairs])
+        pairs = ((chart, margin) for chart in charts for margin in chart.boards.margins)
+        return records_as_csv(
+            [{"model": c.model.name, margin_name(c.model): f"{m:.6g}"} for c, m in pairs]
+        )
+    if kind == "loop":
+        names = ("frequency_hz", "magnitude_db", "phase_deg")
+        rows = ((chart, row) for chart in charts for row in zip(*chart.loop_gain()))
+        return records_as_csv(
+            [
+                {"model": c.model.name, **{k: f"{v:.10g}" for k, v in zip(names, row)}}
+                for c, row in rows
+            ]
+        )
     if kind == "noise":
         return records_as_csv(
             [row for c in charts for row in density_records(c.model, c.frequencies)]

@@ -16,17 +16,17 @@ from matplotlib.ticker import EngFormatter
 from spicegen.base.arrays import Reals, decibels_of
 from spicegen.base.errors import Problem
 from spicegen.base.units import engineering, hertz
-from spicegen.figures.magnitude import SLACK_DB
-from spicegen.report import impedance_panels, port_panels
+from spicegen.parts.monte_carlo import margin_name
+from spicegen.report import impedance_panels, limit_panels, port_panels
 from spicegen.report.axes import Style, frequency_axis, label_log_axis
 from spicegen.report.curves import Chart, Curve
+from spicegen.report.limit_panels import LIMIT_STYLE, SPREAD_STYLE
 from spicegen.report.noise import density_of, total_of
 
 _DEPTH_DB, _BARS = 120, 50
 # A zero further out than this, over the largest pole, would shrink the poles to a dot.
 _FARTHEST_ZERO = 5
 _DASHES = ("--", ":", "-.", (0, (5, 4)), (0, (1, 3)))
-_LIMIT_STYLE: Style = {"color": "tab:red", "alpha": 0.15, "linewidth": 0}
 # Without these, two runs would give different bytes.
 _NO_DATE: dict[str, dict[str, None]] = {
     "svg": {"Date": None},
@@ -126,6 +126,8 @@ def _sweep(axes: Axes, chart: Chart, kind: str) -> None:
         margin = 0.08 * (max(high, 0) - min(low, 0)) or 1.0
         axes.set_ylim(min(low, 0) - margin, max(high, 0) + margin)
         axes.yaxis.set_major_formatter(EngFormatter())
+    if kind != "magnitude":
+        limit_panels.over_frequency(axes, chart, kind)
 
 
 def _frame_magnitude(axes: Axes, chart: Chart, lowest: float, highest: float) -> None:
@@ -145,9 +147,7 @@ def _envelope(axes: Axes, chart: Chart, frequencies: Reals) -> tuple[Reals, Real
         unmoved = np.transpose(chart.envelope(frequencies, is_aligned=False))
         lines = axes.plot(frequencies, unmoved, color="0.3", linestyle=":", linewidth=0.8)
         lines[0].set_label("the same unmoved, as expect counts")
-    axes.fill_between(
-        frequencies, least, most, label="with tolerances", color="0.3", alpha=0.2, linewidth=0
-    )
+    axes.fill_between(frequencies, least, most, **SPREAD_STYLE)
     return least, most
 
 
@@ -178,7 +178,7 @@ def _shade_limits(axes: Axes, chart: Chart, bottom: float, top: float) -> None:
     for low, high, least, most in chart.limits:
         for start, end in ((bottom, least), (most, top)):
             if start < end and low < high:
-                axes.fill_between([low, high], start, end, label=label, **_LIMIT_STYLE)
+                axes.fill_between([low, high], start, end, label=label, **LIMIT_STYLE)
                 label = ""
             elif start < end:
                 axes.vlines(low, start, end, color="tab:red", alpha=0.5, linewidth=3)
@@ -193,6 +193,9 @@ def _step(axes: Axes, chart: Chart) -> None:
     axes.set_ylabel("Step response")
     if not steps:
         _say(axes, "A table has no step response.\nAdd -t spice for that of its fit.")
+    # A step without a final value has no limits.
+    with suppress(Problem):
+        limit_panels.over_time(axes, chart)
 
 
 def _roots(axes: Axes, chart: Chart) -> None:
@@ -232,16 +235,17 @@ def _roots(axes: Axes, chart: Chart) -> None:
 
 
 def _margins(axes: Axes, chart: Chart) -> None:
-    margins = np.clip(chart.margins, *np.percentile(chart.margins, [0.05, 100]))
+    margins = np.clip(chart.boards.margins, *np.percentile(chart.boards.margins, [0.05, 100]))
     # A border at 0, so that no bar holds boards of both sorts.
     width = max(np.ptp(margins), 1e-3) / _BARS
     borders = width * np.arange(np.floor(margins.min() / width), np.ceil(margins.max() / width) + 2)
     for boards, colour in ((margins[margins >= 0], "C0"), (margins[margins < 0], "tab:red")):
         axes.hist(boards, borders.tolist(), color=colour)
     axes.axvline(0, color="tab:red", linewidth=0.8)
-    share = 100 * (chart.margins >= -SLACK_DB).mean()
+    share = 100 * chart.boards.share
     axes.set_title(f"{share:.1f}% of {len(margins):,} boards pass", fontsize="medium")
-    axes.set(xlabel="Worst margin to the requirements (dB)", ylabel="Boards")
+    unit = "dB" if margin_name(chart.model) == "margin_db" else "% of the limit"
+    axes.set(xlabel=f"Worst margin to the requirements ({unit})", ylabel="Boards")
 
 
 def _noise(axes: Axes, chart: Chart) -> None:
@@ -268,6 +272,7 @@ _PANELS: dict[str, Callable[[Axes, Chart], None]] = {
     "return_loss": port_panels.return_loss,
     "passivity": port_panels.passivity,
     **impedance_panels.PANELS,
+    "loop": limit_panels.loop,
     "margin": _margins,
     "noise": _noise,
     "step": _step,

@@ -4,7 +4,7 @@ from spicegen.figures.expect import entry_keys
 from spicegen.spec import value_types
 from spicegen.spec.document import Node
 from spicegen.spec.fields import Fields, Key, Keys, object_schema, record
-from spicegen.spec.names import PARAMETERS
+from spicegen.spec.parameters import DEFINED_PARAMETERS
 from spicegen.spec.targets import TARGETS
 from spicegen.spec.value_types import NODE, ValueType, integer, keyword, list_of, measure
 
@@ -32,7 +32,7 @@ FIT: Keys = {
     ),
 }
 PADE_KEY = Key(value_types.PADE, "Use Pade delays of this order in every target.")
-PARAMS_KEY = Key(PARAMETERS, "Names and defaults of subcircuit parameters.")
+PARAMS_KEY = Key(DEFINED_PARAMETERS, "Subcircuit parameters: defaults, or expressions of others.")
 FIT_KEY = Key(
     record(FIT, "fit", lambda fields: fields.values),
     "How to fit a rational model, for the targets that need one.",

@@ -14,6 +14,14 @@ from spicegen.spec.spaced_lists import spaced_items
 from spicegen.spec.value_types import ValueType, text_of
 
 
+class Parameters(dict[str, float]):
+    """The subcircuit's defaults. `derived` has expressions of those, by lower-case name."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.derived: dict[str, Value] = {}
+
+
 class ExpressionReader:
     """Reads the expressions of one model."""
 
@@ -25,6 +33,8 @@ class ExpressionReader:
     ) -> None:
         self.functions_of_s = functions_of_s
         self.names: dict[str, Value] = {label.lower(): name(label) for label in parameters}
+        if isinstance(parameters, Parameters):
+            self.names |= parameters.derived
         self.warnings = warnings
 
     def function_of(self, variable: str, node: Node) -> Value:

@@ -49,7 +49,8 @@ def check_name(key: Node, what: str, seen: dict[str, Node]) -> str:
     return name
 
 
-def _read_parameters(node: Node) -> dict[str, float]:
+def parameter_nodes(node: Node) -> dict[str, Node]:
+    """Each value by its name, which must be legal."""
     entries = entries_of(node, "params: {tau: 1m}")
     if len(entries) > limits.PARAMETERS:
         raise Problem(f"has over {limits.PARAMETERS} entries", "fix some as numbers", node.where)
@@ -57,9 +58,13 @@ def _read_parameters(node: Node) -> dict[str, float]:
     seen: dict[str, Node] = {}
     for key, value in entries.values():
         with faults:
-            parameters[check_name(key, "parameter", seen)] = NUMBER.read(value)
+            parameters[check_name(key, "parameter", seen)] = value
     faults.raise_if_any()
     return parameters
+
+
+def _read_parameters(node: Node) -> dict[str, float]:
+    return {name: NUMBER.read(value) for name, value in parameter_nodes(node).items()}
 
 
 PARAMETERS = ValueType(_read_parameters, {"type": "object", "additionalProperties": SCALAR})

@@ -44,7 +44,7 @@ def read_discrete(fields: Fields, context: Context) -> Reading:
         fields.forbid(("layout",), "without file")
     if "z" in map(str.lower, parameters):
         raise fields.problem("params", "z is the variable of H(z)", "rename that parameter")
-    reader = ExpressionReader(parameters, context.warnings)
+    reader = ExpressionReader(fields.get("params", {}), context.warnings)
     files: tuple[Path, ...] = ()
     with located(fields.where(key)):
         if key == "expression":

@@ -17,7 +17,7 @@ from spicegen.base.errors import (
 from spicegen.base.reading import STDIN_NAME, read_text
 from spicegen.figures.expect import read_expect
 from spicegen.model import ideal
-from spicegen.model.as_built import miss_warnings, run_of
+from spicegen.model.as_built import OtherModel, miss_warnings
 from spicegen.model.common_keys import TOP
 from spicegen.model.kind import Context, Option
 from spicegen.model.protocol import Model
@@ -149,9 +149,9 @@ class _ModelReader:
         plant = self._other(fields["plant"]) if "plant" in fields else None
         for entry in fields.get("expect", ()):
             if plant:
-                entry.values["plant"] = run_of(plant, {})
+                entry.values["plant"] = OtherModel(plant)
             if "like" in entry:
-                entry.values["like"] = run_of(self._other(entry["like"]), {})
+                entry.values["like"] = OtherModel(self._other(entry["like"]))
         return plant
 
     def _other(self, node: Node) -> Model:

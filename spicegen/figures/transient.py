@@ -25,7 +25,10 @@ _SPARE = 4
 _POINTS_FOR_JUMPS, _POINTS_PER_PERIOD, _BELL = (2**13, 2**16), 100, 16.0
 # A pole has died away after so many time constants, and the step has settled within this share.
 _LIFE, _SETTLED, _DOUBLINGS = 12.0, 1e-4, 6
-_LEAST_FINAL_SHARE = 1e-2
+# In standard deviations, rounded up.
+_RISE_OF_A_BELL = 2.6
+# A step that ends under this share of its peak counts as one that returns to 0.
+_LEAST_FINAL_SHARE = 0.05
 
 
 class Step:
@@ -35,6 +38,7 @@ class Step:
         _refuse_without_a_step(features)
         self._runs, self._features = runs, features
         self._has_jumps = bool(features.delay or features.clock)
+        self._blur = 0.0
         self.finals = runs.at(np.array([1e-9 * features.span[0]]))[:, 0].real
         slowest = min((-pole.real for pole in features.poles), default=math.inf)
         stop = _LIFE / slowest + 2.2 * features.delay or 1 / features.span[0]
@@ -72,6 +76,7 @@ class Step:
         s = (_DAMPING + 1j * math.tau * np.arange(count)) / period
         shares = np.arange(count) / count
         if self._has_jumps:
+            self._blur = _RISE_OF_A_BELL * math.sqrt(2 * _BELL) * period / (math.tau * count)
             taper = np.exp(_BELL * (s * period / (math.tau * count)) ** 2)
         else:
             taper = np.array([math.erfc((share - 0.6) / 0.13) / 2 for share in shares])
@@ -99,7 +104,9 @@ class Step:
         start, end = (
             self._time_at((self.values >= level).argmax(axis=1) - 1, level) for level in (0.1, 0.9)
         )
-        return end - start
+        # A jump takes no time, though the bell, or the first sample, gives it some.
+        sharpened = np.sqrt(np.maximum((end - start) ** 2 - self._blur**2, 0))
+        return np.where(self.values[:, 1] >= 0.9, 0.0, sharpened)
 
     def settling_times(self, within: float) -> Reals:
         """After which it stays so near its final value. Infinite if it never does."""

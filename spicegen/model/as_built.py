@@ -35,6 +35,17 @@ def run_of(model: Model, parameters: Parameters) -> OneRun:
     return run
 
 
+class OtherModel(OneRun):
+    """The response of a plant, or of what `like` names. It can be sent to a worker process."""
+
+    def __init__(self, model: Model) -> None:
+        run, self.model = run_of(model, {}), model
+        super().__init__(run.response, run.features)
+
+    def __reduce__(self) -> tuple[type[OtherModel], tuple[Model]]:
+        return OtherModel, (self.model,)
+
+
 def circuit_of(model: Model) -> Circuit:
     """Its input and its noise, where it has them."""
 

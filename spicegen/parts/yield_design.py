@@ -300,6 +300,10 @@ def _what_limits(best: _Search, bench: Bench, misses: Reals) -> str:
     fails = failing(bench.requirements, misses).mean(axis=1)
     index = int(fails.argmax())
     wanted = bench.requirements[index]
+    if wanted.where and not isinstance(wanted, Magnitude) and fails[index] > 0.99:
+        verdict = judged(bench.model)[index]
+        others = "the mask" if bench.model.body.mask() else "the response that was asked for"
+        return f"{wanted.label} conflicts with {others}: the best design has {verdict}"
     excess = to_digits(max(float(np.quantile(misses[index], best.demand.share)), 0.0), 2)
     return (
         f"the parts' tolerances limit it: {percent(float(fails[index]))} of the boards miss "

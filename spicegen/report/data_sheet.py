@@ -25,6 +25,8 @@ from spicegen.report.formats import as_text, records_as_csv
 from spicegen.report.listing import Report
 
 _DIGITS = 6
+# As a share of the lowest corner: as near to DC as a delay is read.
+_NEAR_DC = 1e-3
 # Each figure in words, and its unit.
 _FIGURES = {
     "gain_db": ("gain", "dB"),
@@ -70,7 +72,11 @@ def data_sheet(model: Model) -> DataSheet:
         passband = passband_of(run, model.gain_at if isinstance(model.gain_at, float) else None)
         trial = Trial(run, Sweep(run.features, _judged_passband(model, run, passband)))
         figures = {}
-        for group in (_of_the_gain, _of_the_step, _of_the_noise, _of_the_input):
+        groups = [_of_the_gain, _of_the_step, _of_the_noise, _of_the_input]
+        if (ports := model.body.ports()) and ports.impedance:
+            # A part with two pins has no gain and no passband.
+            groups = []
+        for group in groups:
             with suppress(Problem):
                 for name, value in group(run, trial, passband):
                     figures[name] = value
@@ -97,10 +103,14 @@ def _judged_passband(model: Model, run: OneRun, passband: Passband) -> Reals:
 
 def _of_the_gain(run: OneRun, trial: Trial, passband: Passband) -> _Figures:
     if passband.reference is not None:
-        place = Sweep(run.features, np.array([passband.reference]))
+        low = _NEAR_DC * run.features.span[0]
+        places = Sweep(run.features, np.maximum(passband.reference, [low, 2 * low]))
         yield "gain_db", round(run.levels([passband.reference])[0], 7) + 0.0
         yield from passband.cutoffs.items()
-        yield "delay_s", Trial(run, place).delays(slice(None))[0, 0]
+        delay, beside = Trial(run, places).delays(slice(None))[0]
+        # With sqrt(s) the delay grows without bound towards DC.
+        if abs(delay - beside) <= 0.01 * abs(delay) + 1e-6 / run.features.span[1]:
+            yield "delay_s", delay
 
 
 def _of_the_step(run: OneRun, trial: Trial, passband: Passband) -> _Figures:
@@ -148,6 +158,8 @@ def _shown(value: float, unit: str) -> str:
 def sheet_report(sheet: DataSheet) -> Report:
     """In the form of `spicegen table`."""
     notes = [sheet.model.body.summary()]
+    if any(pole.real > 0 for pole in sheet.model.features().poles):
+        notes.append("It is unstable on its own.")
     if plant := sheet.model.plant:
         state = "stable" if sheet.loop_is_stable else "UNSTABLE, so it keeps no margin"
         notes.append(f"The closed loop around {plant.name} is {state}.")

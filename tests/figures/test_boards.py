@@ -213,3 +213,9 @@ def test_ngspice_confirms_the_yield(keys, deck, analysis, node, passes):
     assert (
         stated >= 0.9 and abs(share - stated) <= 3 * (stated * (1 - stated) / runs) ** 0.5 + 0.003
     )
+
+
+@pytest.mark.slow
+def test_a_yield_that_no_order_can_reach_names_the_pair():
+    keys = MASK.replace("auto", "chebyshev") + ", active: {yield: 99%}, expect: [{rise_time: 1u}]"
+    assert "rise_time conflicts with the mask: the best design has" in refusal(spec_of(keys))

@@ -81,5 +81,5 @@ def test_a_measured_plant():
 @pytest.mark.parametrize(("gain", "status"), [(1, 0), (3, 1)])
 def test_verify_fails_an_unstable_loop(gain, status):
     spec = spec_for({"type": "laplace", "expression": "1/(1+s)^2"}, f"{gain}/s", "gain_margin: 3")
-    result = run("verify", "-", "-t", "pspice", "-j1", stdin=spec)
+    result = run("verify", "-", "-t", "pspice", "-j2", stdin=spec)
     assert result.exit_code == status == ("closed loop is unstable" in result.stdout)

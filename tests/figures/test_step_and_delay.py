@@ -69,6 +69,7 @@ def test_jumps_do_not_ring():
     found = sheet("type: discrete, clock: 1k, numerator: [0.3, 0.9, -0.2]")["figures"]
     assert found["overshoot"] == pytest.approx(0.2, abs=1e-4)
     assert found["settling_time_s"] == pytest.approx(2e-3, rel=5e-3)
+    assert sheet("type: delay, time: 1m")["figures"]["rise_time_s"] == 0
     lead = sheet("type: laplace, expression: (1+s*3m)/(1+s*1m)")["figures"]
     assert lead["overshoot"] == pytest.approx(2, rel=5e-3)
 

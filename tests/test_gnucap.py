@@ -205,6 +205,22 @@ EXAMPLES = {
     "antialias_99": Example(
         lambda s: 1 + 0 * s, 0.04, "only its limits are given, and here it is flat", band=(3.3, 30)
     ),
+    "buck": Example(
+        lambda s: 6 * (1 + s / 2e5) / (1 + s / 62.8e3 + (s / 31.4e3) ** 2) * np.exp(-s * 1e-6),
+        2e-6,
+        LINE,
+    ),
+    "buck_compensator": Example(
+        lambda s: -15e3 / s * (1 + s / 2e4) * (1 + s / 3e4) / (1 + s / 2e5) / (1 + s / 1.2e6),
+        0.02,
+        "stock parts",
+        dc=np.nan,
+    ),
+    "pulse_filter": Example(
+        zpk(signal.bessel(4, TAU * 10439.3, analog=True, norm="mag", output="zpk")),
+        0.005,
+        "stock parts",
+    ),
     "phono": Example(
         lambda s: -100 * riaa(s) / abs(riaa(1e3j * TAU)), 0.005, "stock parts", band=(5, 2e4)
     ),

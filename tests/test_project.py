@@ -74,6 +74,7 @@ def check_commands_with_the_core_alone(folder):
         "build specs/active_examples.yaml specs/table_examples.yaml -t spice -d out --testbench": None,
         "check specs/antialias.yaml -d specs/models": None,
         "table specs/biquad_examples.yaml": None,
+        "measure specs/loop_examples.yaml": None,
         "verify specs/lc_examples.yaml -t pspice": None,
         "yield specs/active_examples.yaml --runs 10": None,
         "noise specs/active_examples.yaml": None,

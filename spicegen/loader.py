@@ -147,9 +147,11 @@ class _ModelReader:
     def _resolve_names(self, fields: Fields) -> Model | None:
         """The plant. The entries of `expect` get its response, and those that `like` names."""
         plant = self._other(fields["plant"]) if "plant" in fields else None
-        for entry in fields.get("expect", ()):
-            if plant:
-                entry.values["plant"] = OtherModel(plant)
+        entries = fields.get("expect", ())
+        response = OtherModel(plant) if plant and entries else None
+        for entry in entries:
+            if response:
+                entry.values["plant"] = response
             if "like" in entry:
                 entry.values["like"] = OtherModel(self._other(entry["like"]))
         return plant

@@ -51,6 +51,8 @@ class Requirement(ABC):
     unit: ClassVar[str] = ""
     # Whether `from` and `to` say anything about it.
     has_band: ClassVar[bool] = True
+    # Whether the value of its one key is the least that is allowed, and not the most.
+    is_a_floor: ClassVar[bool] = False
 
     least: float = -math.inf
     most: float = math.inf
@@ -63,9 +65,11 @@ class Requirement(ABC):
     is_from_peak: bool = False
 
     @classmethod
-    @abstractmethod
     def read(cls, entry: Entry) -> Iterable[Requirement]:
-        """It is asked if the entry has one of its `keys`."""
+        """It is asked if the entry has one of its `keys`. By default its one key is its limit."""
+        (key,) = cls.keys
+        limit = entry.fields[key]
+        return [cls(least=limit, label=key) if cls.is_a_floor else cls(most=limit, label=key)]
 
     @abstractmethod
     def values(self, trial: Trial) -> Reals:

@@ -33,10 +33,7 @@ class Noise(Requirement):
 class InputImpedance(OverABand):
     keys = {"input_impedance": Key(measure("ohm", above=0), "The least magnitude, in ohms.")}
     unit = "ohm"
-
-    @classmethod
-    def read(cls, entry: Entry) -> Iterator[Requirement]:
-        yield cls(least=entry.fields["input_impedance"], label="input_impedance")
+    is_a_floor = True
 
     def values(self, trial: Trial) -> Reals:
         return abs(trial.input_impedances(self.span(trial.sweep)))
@@ -45,10 +42,7 @@ class InputImpedance(OverABand):
 class ReturnLoss(OverABand):
     keys = {"return_loss": Key(measure("dB", above=0), "The least at the input, in dB.")}
     unit = "dB"
-
-    @classmethod
-    def read(cls, entry: Entry) -> Iterator[Requirement]:
-        yield cls(least=entry.fields["return_loss"], label="return_loss")
+    is_a_floor = True
 
     def values(self, trial: Trial) -> Reals:
         return trial.return_losses(self.span(trial.sweep))
@@ -56,10 +50,6 @@ class ReturnLoss(OverABand):
 
 class StandingWaves(OverABand):
     keys = {"swr": Key(measure(above=1), "The highest standing wave ratio at the input.")}
-
-    @classmethod
-    def read(cls, entry: Entry) -> Iterator[Requirement]:
-        yield cls(most=entry.fields["swr"], label="swr")
 
     def values(self, trial: Trial) -> Reals:
         reflections = 10 ** (-trial.return_losses(self.span(trial.sweep)).clip(1e-9) / 20)
@@ -71,10 +61,6 @@ class Stability(Requirement):
     """No key asks for it: every board must keep it. It is 1 as designed, and 0 on the brink."""
 
     keys = {}
-
-    @classmethod
-    def read(cls, entry: Entry) -> Iterator[Requirement]:
-        return iter(())
 
     def values(self, trial: Trial) -> Reals:
         assert trial.runs.circuit.dampings

@@ -49,10 +49,6 @@ class Delay(OverABand):
     keys = {"max_delay": Key(measure("s", above=0), "The longest group delay, in seconds.")}
     unit = "s"
 
-    @classmethod
-    def read(cls, entry: Entry) -> Iterator[Requirement]:
-        yield cls(most=entry.fields["max_delay"], label="max_delay")
-
     def values(self, trial: Trial) -> Reals:
         return trial.delays(self.span(trial.sweep))
 

@@ -47,10 +47,6 @@ class RiseTime(Requirement):
     keys = {"rise_time": Key(measure("s", above=0), "Of the step, from 10 to 90%, in seconds.")}
     unit, has_band = "s", False
 
-    @classmethod
-    def read(cls, entry: Entry) -> Iterator[Requirement]:
-        yield cls(most=entry.fields["rise_time"], label="rise_time")
-
     def values(self, trial: Trial) -> Reals:
         return trial.step.rise_times[:, None]
 

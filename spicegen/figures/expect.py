@@ -16,7 +16,8 @@ from spicegen.spec.names import PARAMETERS
 REQUIREMENTS: list[type[Requirement]] = [
     *(Magnitude, like.Like, phase.Phase, phase.Delay, phase.DelayRipple),
     *(step.Overshoot, step.RiseTime, step.SettlingTime),
-    *(circuit.Noise, circuit.InputImpedance, circuit.ReturnLoss, circuit.StandingWaves),
+    *(circuit.Noise, circuit.Offset, circuit.InputImpedance),
+    *(circuit.ReturnLoss, circuit.StandingWaves),
     *(loop.PhaseMargin, loop.GainMargin, loop.Crossover),
 ]
 

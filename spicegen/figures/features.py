@@ -26,6 +26,8 @@ class Features(NamedTuple):
     clock: float = 0.0
     moment: float | None = None
     in_z: tuple[Sequence[complex], Sequence[complex]] | None = None
+    # In Hz. Above it a circuit's parts resonate, which is not the peak that a mask counts from.
+    top: float = math.inf
 
     @property
     def span(self) -> tuple[float, float]:

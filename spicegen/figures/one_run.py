@@ -57,7 +57,8 @@ class OneRun(Runs):
     @cached_property
     def peak(self) -> float:
         """In dB, from ever closer looks at the highest maxima."""
-        places = self.sweep(*self.features.wide_band)
+        low, high = self.features.wide_band
+        places = self.sweep(low, min(high, self.features.top))
         points = list(zip(places, self.levels(places)))
         for _ in range(_ZOOMS):
             maxima = sorted(

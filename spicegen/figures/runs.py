@@ -20,6 +20,8 @@ class Circuit(NamedTuple):
     noise: Callable[[float, float], Reals] | None = None
     # Positive if the run is stable.
     dampings: Callable[[], Reals] | None = None
+    # In volts at the output, where those are known.
+    offsets: Callable[[], Reals | None] = lambda: None
 
 
 class Runs(ABC):

@@ -43,16 +43,20 @@ class Trial:
         """The magnitude in dB."""
         return power_decibels(self.powers)
 
+    @property
+    def _up_to_the_top(self) -> Reals:
+        return self.powers[:, self.sweep.between(0.0, self.sweep.features.top)]
+
     @cached_property
     def peak_places(self) -> Indices:
         """The index of each run's highest level."""
-        found: Indices = self.powers.argmax(axis=1)
+        found: Indices = self._up_to_the_top.argmax(axis=1)
         return found
 
     @cached_property
     def peaks(self) -> Reals:
         """In dB."""
-        return power_decibels(self.powers.max(axis=1))
+        return power_decibels(self._up_to_the_top.max(axis=1))
 
     def level_range(self, span: slice) -> tuple[Reals, Reals]:
         """The least and the most dB there, without the cost of every logarithm."""

@@ -47,7 +47,7 @@ class OtherModel(OneRun):
 
 
 def circuit_of(model: Model) -> Circuit:
-    """Its input and its noise, where it has them."""
+    """Its input, its noise and its offset, where it has them."""
 
     def reflected(frequencies: Reals) -> Complexes:
         assert ports
@@ -62,7 +62,8 @@ def circuit_of(model: Model) -> Circuit:
     found = Circuit(noise=noise if model.body.noise() else None)
     if board := model.body.board():
         nominal = row_of(*[1.0] * len(board.varied))[None, :]
-        return found._replace(impedances=partial(board.impedances, nominal), source=board.source)
+        impedances, offsets = partial(board.impedances, nominal), partial(board.offsets, nominal)
+        return found._replace(impedances=impedances, source=board.source, offsets=offsets)
     if ports := model.body.ports():
         return found._replace(impedances=reflected, source=ports.references[0])
     return found

@@ -28,6 +28,8 @@ class Part(NamedTuple):
     tolerance: float = 0.0
     # The ohms in series with a coil.
     loss: float = 0.0
+    # The subcircuit that it stands for, if it is a bench's source or load of some impedance.
+    called: str = ""
 
     @property
     def marking(self) -> str:
@@ -100,6 +102,10 @@ class Board(ABC):
     def dampings(self, factors: Reals) -> Reals:
         """For each row: 1 with the parts at their values, and negative if it oscillates."""
         return factors[:, 0] ** 0
+
+    def offsets(self, factors: Reals) -> Reals | None:
+        """For each row: the volts at the output at the worst, if its op-amps state any."""
+        return None
 
     def common_mode_rejection(self, factors: Reals) -> Reals | None:
         """Of a differential circuit: the least in its passband, in dB, for each row as in

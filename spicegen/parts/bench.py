@@ -30,7 +30,8 @@ class Boards(Runs):
         self.board, self.factors, self.model = board, factors, model
         noise = self._noise if model and model.body.noise() else None
         impedances, dampings = partial(board.impedances, factors), partial(board.dampings, factors)
-        self.circuit = Circuit(impedances, board.source, noise, dampings)
+        offsets = partial(board.offsets, factors)
+        self.circuit = Circuit(impedances, board.source, noise, dampings, offsets)
 
     def _noise(self, low: float, high: float) -> Reals:
         assert self.model

@@ -130,6 +130,10 @@ class Goal:
         return bool(abs(self.response(self.sweep[-1:])[0]) >= self._least_of_the_passband)
 
     @property
+    def blocks_dc(self) -> bool:
+        return self.features.zeros.count(0) > self.features.poles.count(0)
+
+    @property
     def floor(self) -> float:
         return float(self.peak * 10 ** (-self.depth / 20))
 

@@ -56,6 +56,8 @@ class Stock(NamedTuple):
 
     def pair(self, total: float) -> tuple[float, ...]:
         """The two values in the range whose sum is nearest, or one where two are no better."""
+        if self.series == EXACT:
+            return (self.written(total),)
         table = _table(self.series)[0]
         larger = table[(table >= 0.45 * total) & (table < total) & self.holds(table)]
         smaller = self.nearest(total - larger)

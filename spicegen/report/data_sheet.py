@@ -38,6 +38,7 @@ _FIGURES = {
     "rise_time_s": ("rise time, 10 to 90%", "s"),
     "settling_time_s": ("settling time, to 1%", "s"),
     "noise_vrms": ("noise, RMS", "V"),
+    "offset_v": ("offset, at the worst", "V"),
     "input_impedance_ohm": ("input impedance, the least in the passband", "ohm"),
     "return_loss_db": ("return loss, the least in the passband", "dB"),
     "crossover_hz": ("crossover", "Hz"),
@@ -72,7 +73,7 @@ def data_sheet(model: Model) -> DataSheet:
         passband = passband_of(run, model.gain_at if isinstance(model.gain_at, float) else None)
         trial = Trial(run, Sweep(run.features, _judged_passband(model, run, passband)))
         figures = {}
-        groups = [_of_the_gain, _of_the_step, _of_the_noise, _of_the_input]
+        groups = [_of_the_gain, _of_the_step, _of_the_noise, _of_the_offset, _of_the_input]
         if (ports := model.body.ports()) and ports.impedance:
             # A part with two pins has no gain and no passband.
             groups = []
@@ -122,6 +123,11 @@ def _of_the_step(run: OneRun, trial: Trial, passband: Passband) -> _Figures:
 def _of_the_noise(run: OneRun, trial: Trial, passband: Passband) -> _Figures:
     if run.circuit.noise:
         yield "noise_vrms", run.circuit.noise(0.0, math.inf)[0]
+
+
+def _of_the_offset(run: OneRun, trial: Trial, passband: Passband) -> _Figures:
+    if (offsets := run.circuit.offsets()) is not None:
+        yield "offset_v", offsets[0]
 
 
 def _of_the_input(run: OneRun, trial: Trial, passband: Passband) -> _Figures:

@@ -1,4 +1,4 @@
-"""Limits that only a circuit can break: its noise, its input, and its stability."""
+"""Limits that only a circuit can break: its noise, its offset, its input, and its stability."""
 
 from __future__ import annotations
 
@@ -28,6 +28,18 @@ class Noise(Requirement):
         if not (noise := trial.runs.circuit.noise):
             raise Problem("it has no parts that make noise", "add sc or active, or remove noise")
         return noise(self.low, self.high)[:, None]
+
+
+class Offset(Requirement):
+    keys = {"offset": Key(measure("V", above=0), "Volts at the output, at the worst.")}
+    unit = "V"
+    has_band = False
+
+    def values(self, trial: Trial) -> Reals:
+        if (offsets := trial.runs.circuit.offsets()) is None:
+            remedy = "state offset or bias under active: opamp, or remove the limit"
+            raise Problem("it has no op-amp whose offset is known", remedy)
+        return offsets[:, None]
 
 
 class InputImpedance(OverABand):

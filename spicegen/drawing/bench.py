@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 from spicegen.base.units import engineering
 from spicegen.model.board import Board, Panel, Part
-from spicegen.model.ports import GROUND
+from spicegen.model.ports import GROUND, OPEN_OHMS
 from spicegen.model.protocol import Model
 from spicegen.model.sketch import RAIL_GAP, REFERENCE, sketch
 
-# A load of more ohms than this stands for none.
-_OPEN = 1e11
 _POINTS_PER_DECADE, _POINTS_ACROSS_A_BAND, _MOST_PER_DECADE = 100, 50, 20_000
 
 
@@ -40,24 +38,32 @@ class Bench:
             self.sources["VREF1"] = Source(board.reference)
 
     def _before(self) -> Panel:
-        ohms, lines = self.model.terminals.wiring[self.board.inputs[0]].resistance, []
-        parts, end = {name: [Part(name, ())] for name in self.sources}, 8 if ohms else 5
+        wire, lines = self.model.terminals.wiring[self.board.inputs[0]], []
+        parts, end = {name: [Part(name, ())] for name in self.sources}, 8 if wire.resistance else 5
         for rail, name in enumerate(self.sources):
-            y = -RAIL_GAP * rail
+            y, series = -RAIL_GAP * rail, f"RSOURCE{rail + 1}"
             lines += [f"{name} 1,{y} = 1,{y - 3} ground flip", f"- {end - 3},{y} {end},{y}"]
-            lines.append(f"RSOURCE1 1,{y} = 5,{y}" if ohms else f"- 1,{y} 2,{y}")
-        parts |= {"RSOURCE1": [Part("RSOURCE1", (), ohms)]} if ohms else {}
-        drawn = sketch("\n".join([*lines, f"out {end},0"]))
-        rest = REFERENCE if self.board.reference else GROUND
-        strokes = tuple(stroke._replace(tie=stroke.tie and rest) for stroke in drawn.strokes)
-        return Panel("", drawn._replace(strokes=strokes), parts)
+            lines.append(f"{series} 1,{y} = 5,{y}" if wire.resistance else f"- 1,{y} 2,{y}")
+            if wire.resistance:
+                parts[series] = [Part(series, (), wire.resistance, called=wire.part)]
+        return self._panel([*lines, f"out {end},0"], parts)
 
     def _after(self) -> Panel:
-        ohms = self.model.terminals.wiring[self.board.outputs[0]].resistance
-        if ohms > _OPEN:
+        wire = self.model.terminals.wiring[self.board.outputs[0]]
+        if wire.resistance >= OPEN_OHMS:
             return leads(len(self.board.outputs))
-        drawn = sketch("- 0,0 3,0\nRLOAD1 3,0 = 3,-3 ground flip\nout 5,0")
-        return Panel("", drawn, {"RLOAD1": [Part("RLOAD1", (), ohms)]})
+        lines, parts = [], {}
+        for rail in range(len(self.board.outputs)):
+            y, name = -RAIL_GAP * rail, f"RLOAD{rail + 1}"
+            lines.append(f"- 0,{y} 3,{y}\n{name} 3,{y} = 3,{y - 3} ground flip")
+            parts[name] = [Part(name, (), wire.resistance, called=wire.part)]
+        return self._panel([*lines, "out 5,0"], parts)
+
+    def _panel(self, lines: list[str], parts: dict[str, list[Part]]) -> Panel:
+        """With its ties at the level that the signals swing about."""
+        drawn, rest = sketch("\n".join(lines)), REFERENCE if self.board.reference else GROUND
+        strokes = tuple(stroke._replace(tie=stroke.tie and rest) for stroke in drawn.strokes)
+        return Panel("", drawn._replace(strokes=strokes), parts)
 
     @property
     def sweep(self) -> str:

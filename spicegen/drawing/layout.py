@@ -151,7 +151,7 @@ class Page:
             self.canvas.tie(stroke.tie.upper(), points[-1])
 
     def _texts(self, part: Part) -> list[str]:
-        value = self.bench.sources.get(part.reference) or spice_value(part.value)
+        value = self.bench.sources.get(part.reference) or part.called or spice_value(part.value)
         shows_tolerance = bool(self.board.centred and part.tolerance and self.editor.makes_boards)
         texts = [part.reference, str(value)]
         return [*texts, percent(part.tolerance)] if shows_tolerance else texts

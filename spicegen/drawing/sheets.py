@@ -58,8 +58,8 @@ def sheet_files(model: Model, editor: str, path: Path, footprints: Mapping[str, 
         "opamp": "".join(render_model(model, "spice").companions),
         "coil": f"{model.name}_coil",
     }
-    if page.has_opamps:
-        beside[library] = render_library([model], "spice", [], path.parent)
+    if page.has_opamps or model.traits.ends:
+        beside[library] = render_library(model.with_its_ends, "spice", [], path.parent)
     if editor == "ltspice":
         for shape in {s.shape.partition("_")[0] for s in canvas.symbols} & {"opamp", "fda"}:
             name = f"spicegen_{shape}.asy"
@@ -67,7 +67,7 @@ def sheet_files(model: Model, editor: str, path: Path, footprints: Mapping[str, 
     else:
         values |= _for_kicad(page, footprints)
         if any(part.loss for part in board.parts):
-            beside[library] = render("sheets", "coil", values)
+            beside[library] = beside.get(library, "") + render("sheets", "coil", values)
         settings = {"needs_pspice_mode": bool(model.vendor and model.vendor.needs_pspice_mode)}
         project[path.with_suffix(".kicad_pro")] = render("sheets", "kicad_project", settings)
     return SheetFiles(render("sheets", editor, values), beside, project)

@@ -4,7 +4,7 @@ import re
 
 from spicegen.emit.subcircuits import render_model
 from spicegen.emit.templates import render
-from spicegen.model.ports import GROUND
+from spicegen.model.ports import GROUND, OPEN_OHMS, Wiring
 from spicegen.model.protocol import Model
 from spicegen.spec.targets import NGSPICE_TARGETS
 
@@ -21,6 +21,11 @@ def render_testbench(model: Model, target: str, library: str, stem: str) -> dict
     name = re.sub(r"[^\w.-]", "_", stem, flags=re.ASCII) + ".net"
     values = {"name": model.name, "vendor": model.vendor.name, "deck": name}
     return {f"{stem}.cir": render(target, "pspice_mode", values), name: deck}
+
+
+def _end(wiring: Wiring) -> tuple[str, str]:
+    """The letter and the value of a source's or a load's element."""
+    return ("X", wiring.part) if wiring.part else ("R", f"{wiring.resistance or 1000:.12g}")
 
 
 def _deck(model: Model, target: str, library: str) -> str:
@@ -41,16 +46,24 @@ def _deck(model: Model, target: str, library: str) -> str:
         set(_GROUNDED) - ({"outn"} if model.body.board() else set()),
         model.terminals.rest,
     )
+    if wiring[first].resistance:
+        # A second input has a source of its own.
+        grounded.discard("inn")
     common = "rest" if rest else GROUND
+    loads = [
+        (pin, common if wiring[pin].resistance < OPEN_OHMS else GROUND, _end(wiring[pin]))
+        for pin in others
+        if pin not in grounded
+    ]
     values = {
         "name": model.name,
         "library": library,
         "first": first,
-        "source": f"{wiring[first].resistance:.12g}" if wiring[first].resistance else "",
+        "source": _end(wiring[first]) if wiring[first].resistance else None,
         "others": [common if pin in grounded else pin for pin in others],
         "common": common,
         "rest": rest and f"{rest:.12g}",
-        "loads": [(p, f"{wiring[p].resistance or 1000:.12g}") for p in others if p not in grounded],
+        "loads": loads,
         "is_current": bool(wiring[first].current),
         "probe": next(
             (pin for pin in others if pin.startswith("out") or pin == "p2"),

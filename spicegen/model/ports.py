@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from spicegen.fitting.scattering import Scattering
 
 GROUND = "0"
+# A bench loads an open output with so many ohms.
+OPEN_OHMS = 1e12
 
 
 def port_pins(side: str, port: str) -> tuple[str, ...]:
@@ -22,7 +24,8 @@ class Wiring(NamedTuple):
     """A pin is held at `voltage`, or fed `current`, times the input. The weights make the output.
 
     `resistance` lies in series with the voltage, or else loads the pin. `input_weight` adds the
-    input itself, as a reflection needs.
+    input itself, as a reflection needs. `part` names a model of two pins that takes the place of
+    the resistance.
     """
 
     voltage: float | None = None
@@ -31,6 +34,7 @@ class Wiring(NamedTuple):
     current_weight: float = 0.0
     resistance: float = 0.0
     input_weight: float = 0.0
+    part: str = ""
 
 
 # Uneven shares, so that a model which confuses its pins, or minds a common mode, shows it.

@@ -45,6 +45,8 @@ class Traits(NamedTuple):
     output_gain: float | None = None
     # A subcircuit of the user's that it calls.
     vendor: Vendor | None = None
+    # The impedances that drive and load it, which a bench needs from the same library.
+    ends: tuple[Model, ...] = ()
     # The kinds of picture that suit it, if those are not the usual ones.
     pictures: tuple[str, ...] = ()
 
@@ -217,6 +219,11 @@ class Model:
     @property
     def vendor(self) -> Vendor | None:
         return self.traits.vendor
+
+    @property
+    def with_its_ends(self) -> list[Model]:
+        """What a library must hold for its bench."""
+        return list({one.name: one for one in (self, *self.traits.ends)}.values())
 
     def leaves(self) -> list[Model]:
         """The model itself, or the models that it puts in series."""

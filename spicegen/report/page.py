@@ -150,7 +150,7 @@ def _noise(model: Model) -> Report:
 
 def _built(task: _Task, target: str, warnings: list[Problem]) -> _Built:
     try:
-        text = render_library([task.model], target, warnings, task.folder)
+        text = render_library(task.model.with_its_ends, target, warnings, task.folder)
     except Problems as error:
         return _Built(target, "", [], _sentence(error.problems[0]))
     job = Job("", [task.model], target, str(task.folder / f"{target}.lib"), text, task.ngspice)

@@ -22,7 +22,7 @@ from spicegen.verify.claims import Claims
 from spicegen.verify.fixture import bench, output_node
 from spicegen.verify.reader_checks import check_noise, worst_response
 from spicegen.verify.results import Outcome
-from spicegen.verify.simulation import Simulation, definition_of, on_axis, source
+from spicegen.verify.simulation import Simulation, definition_of, definitions_for, on_axis, source
 
 _CASES_PER_DECK = 16
 _SINGLE_POINTS = 40
@@ -52,7 +52,7 @@ class NgspiceChecks:
         self.safe_step = min(
             netlist.safe_step, Claims(library, definition_of(model, library)).longest_step
         )
-        needed = library.called_by(definition_of(model, library))
+        needed = definitions_for(model, library)
         shared = [s for s in library.top.statements if s.keyword in (".param", ".func")]
         self.text = "".join(
             f"{statement.text}\n"
@@ -127,7 +127,7 @@ class NgspiceChecks:
     def dc_output(self, case: Case, level: float) -> float:
         """An approximation answers for its band only, so at DC the reader's value stands in."""
         s = ideal.near_dc(self.model, case.values)
-        if case.is_fitted:
+        if case.is_fitted or self.model.traits.ends:
             reader, point = Simulation(self.model, self.library, {}), np.array([s])
             return float((level * reader.response(point) + reader.offset_response(point))[0].real)
         return (level * case.reference(s) + ideal.offset_response(self.model, case.values, s)).real

@@ -57,6 +57,12 @@ def definition_of(model: Model, library: Library) -> Definition:
     return library.subcircuits[model.name.lower()]
 
 
+def definitions_for(model: Model, library: Library) -> list[Definition]:
+    """Every subcircuit that the model's bench calls, each once."""
+    roots = (definition_of(one, library) for one in (model, *model.traits.ends))
+    return list({id(found): found for root in roots for found in library.called_by(root)}.values())
+
+
 def on_axis(frequencies: Sequence[float]) -> Complexes:
     """s in rad/s, for frequencies in Hz."""
     return np.array([2j * np.pi * frequency for frequency in frequencies], dtype=complex)
@@ -111,7 +117,9 @@ def input_impedances(model: Model, library: Library, frequencies: Reals) -> Comp
     """As one row, from the share of the drive that reaches the pins through a resistor."""
     own = model.terminals.wiring
     inputs = [pin for pin, wire in own.items() if wire.voltage] or list(own)[:1]
-    wiring = {pin: Wiring(wire.voltage, resistance=wire.resistance) for pin, wire in own.items()}
+    wiring = {
+        pin: Wiring(w.voltage, resistance=w.resistance, part=w.part) for pin, w in own.items()
+    }
     for pin, sign in zip(inputs, (1.0, -1.0)):
         wiring[pin] = Wiring(sign / len(inputs), voltage_weight=sign, resistance=_PROBE_OHMS)
     deck = Library(source() + bench(model, [{}], wiring=wiring), "spice", "<bench>")

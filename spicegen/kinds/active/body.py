@@ -1,15 +1,19 @@
 """An op-amp filter as a model."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from spicegen.base.arrays import decibels_of
 from spicegen.base.units import hertz
 from spicegen.expr.evaluate import Response
 from spicegen.figures.features import Features
 from spicegen.figures.requirement import Requirement
 from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.drawing import CascadeDrawing, stand_in
+from spicegen.kinds.active.levels import followed_up_to
 from spicegen.kinds.active.noise import CascadeNoise
 from spicegen.kinds.active.tables import stage_tables
 from spicegen.model.board import Board
@@ -22,17 +26,23 @@ from spicegen.model.tabular import Table, as_designed
 from spicegen.numerics.roots import roots
 from spicegen.parts.listing import accuracy_notes, parts_table, yield_notes
 
-# The response is that without a load, which counts if the op-amp has an output resistance.
-_UNLOADED = 1e12
+# In dB. The header tells of a higher peak above the passband.
+_NOTICEABLE_PEAK = 0.5
+_FAR_ABOVE = 10
 
 
 def _terminals(cascade: Cascade) -> Terminals:
     ports = ("vd" if len(pins) > 1 else "v" for pins in (cascade.inputs, cascade.outputs))
+    source, load = cascade.ends
     wiring = {
-        pin: wire if wire.voltage else wire._replace(resistance=_UNLOADED)
+        pin: (source if wire.voltage else load).wired(wire)
         for pin, wire in buffered(*ports).wiring.items()
     }
-    meaning = f"drive {' and '.join(cascade.inputs)} from a low impedance"
+    each = "each of " if len(cascade.inputs) > 1 and source.ohms else ""
+    origin = source if source.ohms else "a low impedance"
+    meaning = f"drive {each}{' and '.join(cascade.inputs)} from {origin}"
+    if load.ohms < math.inf:
+        meaning += f"; load {'each output' if cascade.is_differential else 'out'} with {load}"
     if cascade.reference:
         meaning += f"; signals swing about {cascade.reference:g} V"
     return Terminals(wiring, meaning, cascade.reference)
@@ -56,6 +66,7 @@ class ActiveFilter(Body):
             terminals=_terminals(self.cascade),
             output_gain=1.0,
             vendor=vendor,
+            ends=self.cascade.ends.models,
         )
 
     def summary(self) -> str:
@@ -63,7 +74,7 @@ class ActiveFilter(Body):
 
     def details(self) -> list[str]:
         cascade = self.cascade
-        resistors, capacitors, opamp = cascade.supplies
+        resistors, capacitors, opamp, _ = cascade.supplies
         vendor = f"{opamp.vendor.name}, taken as " if opamp.vendor else ""
         lines = [
             *cascade.goal.body.built_details(self, cascade.top),
@@ -76,6 +87,7 @@ class ActiveFilter(Body):
             lines.append(
                 f"The op-amps end the passband: it is held, and judged, up to {hertz(cascade.top)}."
             )
+        lines += self._beyond_the_passband()
         if band := cascade.goal.band:
             lines.append(f"It follows H(s) from {hertz(band[0], 4)} to {hertz(band[1], 4)}.")
         if cascade.is_differential:
@@ -86,6 +98,22 @@ class ActiveFilter(Body):
             return lines + yield_notes(cascade)
         return lines + accuracy_notes(cascade, bool(self.mask()))
 
+    def _beyond_the_passband(self) -> Iterator[str]:
+        cascade, features = self.cascade, self.features({})
+        if features.top < math.inf:
+            f = np.geomspace(cascade.top, _FAR_ABOVE * cascade.opamp.gbw, 500)
+            levels = decibels_of(cascade.at(f) / cascade.goal.peak)
+            if levels.max() > _NOTICEABLE_PEAK:
+                yield (
+                    f"Above that they peak by {levels.max():.1f} dB, near "
+                    f"{hertz(f[levels.argmax()], 2)}."
+                )
+        is_open = cascade.signals.peak and cascade.goal.passes_high_frequencies
+        if is_open and (limit := followed_up_to(cascade)) < math.inf:
+            yield (
+                f"They follow a sine of {cascade.signals.peak:g} V peak up to {hertz(limit, 2)}."
+            )
+
     def response(self, values: Values, pade: int | None = None) -> Response:
         return self.cascade.response
 
@@ -93,7 +121,9 @@ class ActiveFilter(Body):
         sections = self.cascade.achieved
         zeros = tuple(part.omega * root for part in sections for root in roots(part.numerator))
         poles = tuple(part.omega * root for part in sections for root in roots(part.denominator))
-        return Features(zeros, poles, self.cascade.goal.features.corners)
+        found = Features(zeros, poles, self.cascade.goal.features.corners)
+        may_peak = self.cascade.opamp.is_detailed and self.cascade.goal.passes_high_frequencies
+        return found._replace(top=self.cascade.top) if may_peak else found
 
     def stage(self, draft: Draft) -> Stage:
         return CascadeDrawing(self.cascade, draft.name)

@@ -1,9 +1,9 @@
 """The stages as one circuit: its parts by name, and its response from its own equations."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,25 +12,18 @@ from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.opamp import Signals
 from spicegen.kinds.active.panels import Layout, twins_of
 from spicegen.kinds.active.search.candidates import Supplies
-from spicegen.kinds.active.search.synthesis import Design, Stage
+from spicegen.kinds.active.search.synthesis import Design
 from spicegen.kinds.active.stages.equations import Equations, power_at, value_at
+from spicegen.kinds.active.stages.loading import Solved, solved, through
 from spicegen.model.board import Panel
-from spicegen.model.ports import GROUND
-from spicegen.model.sketch import REFERENCE
-from spicegen.numerics.coefficients import Polynomial, routh_column
+from spicegen.model.ends import End
+from spicegen.numerics.coefficients import routh_column
 from spicegen.parts.built import BuiltToGoal, Element
 from spicegen.parts.goal import Goal
 
 _HUGE_ROOT = 1e9
-
-
-class _Solved(NamedTuple):
-    """A stage's polynomials. With an output resistance, `loaded` has them at a load of 1 S too."""
-
-    omega: float
-    numerator: Polynomial
-    denominator: Polynomial
-    loaded: tuple[Polynomial, Polynomial, Polynomial] | None
+# The frequencies at which a load is watched for an oscillation.
+_LOAD_POINTS = 3000
 
 
 class Cascade(BuiltToGoal):
@@ -49,7 +42,10 @@ class Cascade(BuiltToGoal):
         self.equations = [
             stage.topology.equations(stage.totals, self.opamp) for stage in self.stages
         ]
-        self._nominal = [self._solved(stage, stage.totals) for stage in self.stages]
+        self.ends, self.source = design.ends, design.ends.source.ohms * len(self.inputs)
+        # Unless the first stage has taken it in.
+        self.source_left = End(0.0) if self.stages[0].taken_in else self.ends.source
+        self._nominal = self._solved([stage.totals for stage in self.stages])
 
     @cached_property
     def panels(self) -> list[Panel]:
@@ -59,11 +55,12 @@ class Cascade(BuiltToGoal):
     def elements(self) -> list[Element]:
         found = []
         for stage, panel in zip(self.stages, self.panels):
-            for name, total in stage.totals.items():
+            for name, values in stage.values.items():
                 parts = (part for twin in twins_of(name, panel) for part in panel.parts[twin])
                 stock = self.supplies.stock_of(name)
                 pair = stock.pair if name[0] == "R" else None
-                found.append(Element(tuple(part.reference for part in parts), total, stock, pair))
+                references = tuple(part.reference for part in parts)
+                found.append(Element(references, sum(values), stock, pair))
         return found
 
     def with_parts(
@@ -79,31 +76,44 @@ class Cascade(BuiltToGoal):
         ]
         return Cascade(self.goal, self.design._replace(stages=stages), self.supplies, self.signals)
 
-    def _solved(self, stage: Stage, values: Mapping[str, PerRun]) -> _Solved:
-        open_, loaded = stage.topology.equations(values, self.opamp), None
-        if self.opamp.rout:
-            other = stage.topology.equations(values, self.opamp, 1.0)
-            loaded = other.denominator, open_.input_current(), other.input_current()
-        return _Solved(stage.topology.omega, open_.numerator(), open_.denominator, loaded)
+    def _solved(
+        self, values: Sequence[Mapping[str, PerRun]], *, needs_input: bool = False
+    ) -> list[Solved]:
+        needs_input = needs_input or bool(self.source_left.ohms)
+        return [
+            solved(stage.topology, own, self.opamp, needs_input=needs_input and not index)
+            for index, (stage, own) in enumerate(zip(self.stages, values))
+        ]
 
-    def _response(self, stages: Sequence[_Solved], s: Any) -> Any:
-        return self._through(stages, s)[0]
+    def _load(self, s: Phasors) -> Phasors:
+        """In siemens."""
+        return 1 / self.ends.load.at(s)
 
-    def _through(self, stages: Sequence[_Solved], s: Phasors) -> tuple[Phasors, Phasors]:
-        """The gain and the input's load, from the output back: each stage loads the one before."""
-        total, load = 1.0, 0.0
-        for omega, numerator, denominator, loaded in reversed(stages):
-            x = s / omega
-            divisor = value_at(denominator, x)
-            if loaded:
-                at_one, current, current_at_one = (value_at(part, x) for part in loaded)
-                divisor = divisor + load * (at_one - divisor)
-                load = (current + load * (current_at_one - current)) / divisor
-            total = total * value_at(numerator, x) / divisor
-        return total, load
+    def _response(self, stages: Sequence[Solved], s: Any) -> Any:
+        gain, admittance = through(stages, s, self._load(s))
+        return gain / (1 + self.source_left.at(s) * admittance) if self.source_left.ohms else gain
 
     def response(self, s: Any) -> Any:
+        """From the source's own voltage."""
         return self._crossing * self._response(self._nominal, s)
+
+    def gain_before(self, index: int, s: Complexes) -> Complexes:
+        """From the source to that stage's input, which loads no stage here."""
+        gain = through(self._nominal[:index], s)[0]
+        if self.source_left.ohms:
+            gain = gain / (1 + self.source_left.at(s) * through(self._nominal, s)[1])
+        return np.asarray(gain)
+
+    def gain_after(self, index: int, s: Complexes) -> Complexes:
+        """From that stage's output to the circuit's."""
+        return np.asarray(through(self._nominal[index + 1 :], s, self._load(s))[0])
+
+    def load_after(self, index: int, s: Complexes) -> Phasors:
+        """The siemens at that stage's output."""
+        rest = [
+            solved(one.topology, one.totals, self.opamp, needs_input=True) for one in self.stages
+        ]
+        return through(rest[index + 1 :], s, self._load(s))[1]
 
     def wanted(self, frequencies: Complexes) -> Complexes:
         return self.goal.response(frequencies) * (self.sign * math.copysign(1, self.goal.scale))
@@ -111,7 +121,7 @@ class Cascade(BuiltToGoal):
     def _varied_values(self, factors: Reals) -> list[dict[str, PerRun]]:
         """For each stage, by the names of its strokes. An op-amp's is a factor on its bandwidth."""
         columns = dict(zip(self.varied, factors.T))
-        return [
+        found: list[dict[str, PerRun]] = [
             {
                 name: sum(columns[part] * (part.value or 1.0) for part in parts)
                 for name, parts in panel.parts.items()
@@ -119,8 +129,11 @@ class Cascade(BuiltToGoal):
             }
             for panel in self.panels
         ]
+        for name, ohms in self.stages[0].taken_in.items():
+            found[0] |= {twin: found[0][twin] + ohms for twin in twins_of(name, self.panels[0])}
+        return found
 
-    def _both_rails(
+    def both_rails(
         self, index: int, values: Mapping[str, PerRun], second_input: float
     ) -> Equations:
         """Of a whole differential stage, with 1 V at its first input."""
@@ -131,7 +144,7 @@ class Cascade(BuiltToGoal):
         self, index: int, values: Mapping[str, PerRun], second_input: float, f: Reals
     ) -> Complexes:
         """A differential stage's response at the first rail's output, with mismatched parts."""
-        equations = self._both_rails(index, values, second_input)
+        equations = self.both_rails(index, values, second_input)
         x = 1j * math.tau * f / self.stages[index].topology.omega
         found: Complexes = value_at(equations.numerator(), x) / value_at(equations.denominator, x)
         return found
@@ -159,35 +172,53 @@ class Cascade(BuiltToGoal):
     def responses(self, factors: Reals, frequencies: Reals) -> Complexes:
         if self.is_differential:
             return self._differential_responses(factors, frequencies)
-        solved = list(map(self._solved, self.stages, self._varied_values(factors)))
-        found: Complexes = self._response(solved, 1j * math.tau * frequencies)
+        stages = self._solved(self._varied_values(factors))
+        found: Complexes = self._response(stages, 1j * math.tau * frequencies)
         return found
 
     def powers(self, factors: Reals, frequencies: Reals) -> Reals:
         """Stages that do not load each other need no complex arithmetic."""
-        if self.is_differential or self.opamp.rout:
+        if self.is_differential or self.opamp.rout or self.source_left.ohms:
             return super().powers(factors, frequencies)
-        solved = list(map(self._solved, self.stages, self._varied_values(factors)))
         found = np.ones((len(factors), frequencies.shape[-1]))
-        for omega, numerator, denominator, _ in solved:
+        for omega, numerator, denominator, *_ in self._solved(self._varied_values(factors)):
             found *= power_at(numerator, math.tau * frequencies / omega)
             found /= power_at(denominator, math.tau * frequencies / omega)
         return np.abs(found)
 
     def impedances(self, factors: Reals, frequencies: Reals) -> Complexes:
         """The first op-amp hides the later stages, but for what its output resistance lets by."""
-        first, values = self.stages[0].topology, self._varied_values(factors)
-        s = 1j * math.tau * frequencies
-        if self.opamp.rout and not self.is_differential:
-            admittances = self._through(list(map(self._solved, self.stages, values)), s)[1]
-            return np.asarray(1 / admittances)
+        values, s = self._varied_values(factors), 1j * math.tau * frequencies
         if self.is_differential:
-            equations = self._both_rails(0, values[0], 1.0 - len(self.inputs))
+            equations = self.both_rails(0, values[0], 1.0 - len(self.inputs))
+            x = s / self.stages[0].topology.omega
+            amperes = value_at(equations.current("in"), x) / value_at(equations.denominator, x)
         else:
-            equations = first.equations(values[0], self.opamp)
-        volts = len(self.inputs) * value_at(equations.denominator, s / first.omega)
-        amperes = value_at(equations.input_current(), s / first.omega)
-        return np.broadcast_to(volts / (amperes + 1e-30 * volts), (len(factors), len(frequencies)))
+            stages = self._solved(values if self.opamp.rout else values[:1], needs_input=True)
+            amperes = through(stages, s, self._load(s))[1]
+        ohms = len(self.inputs) * (1 / (amperes + 1e-30) - sum(self.stages[0].taken_in.values()))
+        return np.broadcast_to(ohms, (len(factors), len(frequencies)))
+
+    def offsets_inside(self, volts: float, amperes: float) -> list[float]:
+        """At each op-amp's output, with this offset and this bias at their worst."""
+        return list(map(float, self._offsets(self.equations, volts, amperes)))
+
+    def offsets(self, factors: Reals) -> Reals | None:
+        if not (self.opamp.offset or self.opamp.bias):
+            return None
+        found = self._offsets(self.varied_equations(factors), self.opamp.offset, self.opamp.bias)
+        return np.asarray(found[-1] * np.ones(len(factors)))
+
+    def _offsets(self, stages: Sequence[Equations], volts: float, amperes: float) -> list[PerRun]:
+        amperes *= 1 + self.is_differential
+        first, ohms = stages[0], self.source_left.at_dc
+        if self.source_left.blocks_dc:
+            ohms = abs(first.denominator[0] / first.current("in")[0])
+        found: list[PerRun] = [amperes * ohms if "in" in first.inputs else 0.0]
+        for equations in stages:
+            carried = found[-1]
+            found += [equations.offset(node, carried, volts, amperes) for node in equations.drivers]
+        return found[1:]
 
     def varied_equations(self, factors: Reals) -> list[Equations]:
         """Of each stage, with a coefficient for each row."""
@@ -219,52 +250,11 @@ class Cascade(BuiltToGoal):
         poles = np.concatenate([np.roots(found.denominator[::-1]) for found in self.equations])
         return bool(((poles.real <= 0) | (np.abs(poles) > _HUGE_ROOT)).all())
 
-    def _node_voltages(self, index: int, nodes: Iterable[str]) -> list[Complexes]:
-        """For 1 V at the circuit's input, over the frequencies that are judged."""
-        s, solved = (
-            1j * math.tau * self.goal.sweep[self.goal.sweep <= self.top],
-            self._nominal[index],
-        )
-        x, drive = s / solved.omega, self._response(self._nominal[:index], s) + 0 * s
-        equations, divisor = self.equations[index], value_at(solved.denominator, x)
-        return [
-            drive if node == "in" else drive / divisor * value_at(equations.numerator(node), x)
-            for node in nodes
-        ]
-
-    def peak_gains(self) -> list[list[float]]:
-        """For each stage and each of its op-amps, the largest gain from the input."""
-        return [
-            [float(np.abs(found).max()) for found in self._node_voltages(index, equations.drivers)]
-            for index, equations in enumerate(self.equations)
-        ]
-
-    def reference_current(self) -> float:
-        """The largest amplitude that 1 V at the input draws from the reference, in amperes."""
-        if self.is_differential:
-            return 0.0 if self.signals.has_differential_input else self._idle_current()
-        total: Complexes = np.zeros(1)
-        for index, (stage, panel) in enumerate(zip(self.stages, self.panels)):
-            tied = [s.name for s in panel.sketch.strokes if s.name and s.tie == REFERENCE]
-            voltages = self._node_voltages(index, (self.equations[index].nodes[n][0] for n in tied))
-            total = total + sum(found / stage.totals[name] for name, found in zip(tied, voltages))
-        return float(np.abs(total).max())
-
-    def _idle_current(self) -> float:
-        """What one driven input sends into the other, and into a tap between the rails."""
-        first, values = self.stages[0], self.stages[0].totals
-        twins = {twin: values[name] for name in values for twin in twins_of(name, self.panels[0])}
-        equations = self._both_rails(0, twins, 0.0)
-        x = 1j * math.tau * self.goal.sweep[self.goal.sweep <= self.top] / first.topology.omega
-        total: Complexes = np.zeros(1)
-        for name in twins:
-            ends = equations.nodes[name]
-            others = [node for node in ends if node not in ("inn", GROUND)]
-            if len(others) == 1:
-                volts = value_at(equations.numerator(others[0]), x)
-                total = total + volts * value_at(equations.admittances[name], x)
-        return float(np.abs(total / value_at(equations.denominator, x)).max())
-
-    def gain_after(self, index: int, s: Complexes) -> Complexes:
-        """From that stage's output to the circuit's."""
-        return np.asarray(self._response(self._nominal[index + 1 :], s))
+    def is_stable_with_its_load(self) -> bool:
+        """By Nyquist's criterion: what the load does to the last stage must not circle 0."""
+        if not self.ends.load.model or self.opamp.gbw == math.inf:
+            return True
+        s = 1j * math.tau * np.geomspace(self.goal.sweep[0], 1e3 * self.opamp.gbw, _LOAD_POINTS)
+        last = self._nominal[-1]
+        ratios = np.asarray(last.divisor(s, self._load(s)) / last.divisor(s, 0.0)) + 0 * s
+        return bool(np.unwrap(np.angle(ratios))[-1] > -math.pi)

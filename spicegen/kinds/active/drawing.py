@@ -41,13 +41,13 @@ class CascadeDrawing(Drawing):
 
 
 def opamp_subcircuit(cascade: Cascade, model: str) -> tuple[str, Block]:
-    """Its name, and one pole or else a call of the vendor's model."""
+    """Its name, and a linear op-amp or else a call of the vendor's model."""
     opamp, vendor = cascade.opamp, cascade.opamp.vendor
     name = f"{model}_fda" if cascade.is_differential else f"{model}_opamp"
     own = DIFFERENTIAL_PINS if cascade.is_differential else PINS
     if not vendor:
         what = "differential amplifier" if cascade.is_differential else "op-amp"
-        return name, _one_pole(cascade, name, own, f"The {what}: {opamp}")
+        return name, _by_its_figures(cascade, name, own, f"The {what}: {opamp}")
     while name.lower() in vendor.names_in_file:
         name += "_own"
     rails = zip(("vcc", "vee"), opamp.supplies)
@@ -58,17 +58,17 @@ def opamp_subcircuit(cascade: Cascade, model: str) -> tuple[str, Block]:
 
 
 def stand_in(cascade: Cascade) -> str:
-    """The vendor's subcircuit, as the one-pole op-amp that the values were chosen for."""
+    """The vendor's subcircuit, as the linear op-amp that the values were chosen for."""
     opamp = cascade.opamp
     assert opamp.vendor
     pins = [
         pin if pin in PINS + DIFFERENTIAL_PINS else f"pin{k}"
         for k, pin in enumerate(opamp.vendor.pins)
     ]
-    return render("common", *_one_pole(cascade, opamp.vendor.name, pins, ""))
+    return render("common", *_by_its_figures(cascade, opamp.vendor.name, pins, ""))
 
 
-def _one_pole(cascade: Cascade, name: str, pins: Sequence[str], remark: str) -> Block:
+def _by_its_figures(cascade: Cascade, name: str, pins: Sequence[str], remark: str) -> Block:
     """With no voltage between its inputs, its output is at the reference."""
     opamp = cascade.opamp
     is_plain = not cascade.reference and all(
@@ -80,6 +80,8 @@ def _one_pole(cascade: Cascade, name: str, pins: Sequence[str], remark: str) -> 
         "gm": gm,
         "resistance": gm and opamp.gain / gm,
         "capacitance": 1 / (math.tau * opamp.gbw),
+        "lag": 1 / (math.tau * opamp.second_pole),
+        "cin": opamp.cin,
         "rout": opamp.rout,
         "rest": cascade.reference * gm / opamp.gain if "out" in pins else 0.0,
     }

@@ -1,18 +1,22 @@
-"""The op-amp: one pole, and perhaps a vendor's model for the netlist."""
+"""The op-amp by its figures, and perhaps a vendor's model for the netlist."""
 
 import math
 from typing import NamedTuple
 
-from spicegen.base.units import decibels, hertz
+from spicegen.base.units import decibels, engineering, hertz
 from spicegen.model.board import Vendor
 
 # As good as infinite. More would cost a simulator its accuracy.
 IDEAL_GAIN = 1e8
 PINS, DIFFERENTIAL_PINS = ("plus", "minus", "out"), ("plus", "minus", "outp", "outn", "cm")
+DETAILS = (
+    *("second_pole", "cin", "offset", "bias", "slew", "headroom", "max_current"),
+    *("current_noise", "noise_corner"),
+)
 
 
 class OpAmp(NamedTuple):
-    """`gbw` is in Hz, `rout` in ohms and `noise` in V/√Hz."""
+    """Each figure has the name and the unit of its key."""
 
     gbw: float = math.inf
     gain: float = IDEAL_GAIN
@@ -22,10 +26,31 @@ class OpAmp(NamedTuple):
     gbw_tolerance: float = 0.0
     # The volts at vcc and at vee, if they are stated.
     supplies: tuple[float, ...] = ()
+    second_pole: float = math.inf
+    cin: float = 0.0
+    offset: float = 0.0
+    bias: float = 0.0
+    slew: float = math.inf
+    # The volts that the output stays from vcc, and from vee.
+    headroom: tuple[float, float] = (0.0, 0.0)
+    max_current: float = math.inf
+    current_noise: float = 0.0
+    noise_corner: float = 0.0
 
     @property
     def is_ideal(self) -> bool:
-        return self[:3] == OpAmp()[:3]
+        """Whether it leaves the response alone."""
+        return (self.gbw, self.gain, self.rout, self.cin) == (math.inf, IDEAL_GAIN, 0, 0)
+
+    @property
+    def is_detailed(self) -> bool:
+        """Whether it has any of the `DETAILS`. Without those, a circuit keeps its usual parts."""
+        return any(getattr(self, key) != self._field_defaults[key] for key in DETAILS)
+
+    def loaded_by(self, ohms: float) -> "OpAmp":
+        """The op-amp that does the same without that load, by Thévenin's theorem."""
+        share = 1 / (1 + self.rout / ohms)
+        return self._replace(gbw=share * self.gbw, gain=share * self.gain, rout=share * self.rout)
 
     def __str__(self) -> str:
         facts = [f"{hertz(self.gbw)} gain-bandwidth"] if self.gbw < math.inf else []
@@ -33,6 +58,10 @@ class OpAmp(NamedTuple):
             facts.append(f"{decibels(self.gain):.4g} dB")
         if self.rout:
             facts.append(f"{self.rout:g} ohm out")
+        if self.second_pole < math.inf:
+            facts.append(f"a second pole at {hertz(self.second_pole)}")
+        if self.cin:
+            facts.append(f"{engineering(self.cin, 'F')} in")
         return ", ".join(facts) or "ideal"
 
 
@@ -42,3 +71,5 @@ class Signals(NamedTuple):
     reference: float = 0.0
     peak: float | None = None
     has_differential_input: bool = False
+    # The highest Hz that `expect` wants passed.
+    reach: float = 0.0

@@ -7,6 +7,7 @@ from spicegen.base import limits
 from spicegen.base.errors import choices_hint, quoted
 from spicegen.base.reading import read_text
 from spicegen.kinds.active.opamp import (
+    DETAILS,
     DIFFERENTIAL_PINS,
     IDEAL_GAIN,
     PINS,
@@ -20,6 +21,13 @@ from spicegen.spec.fields import Fields
 
 _DEFAULT_GAIN = 1e6
 _VENDOR_KEYS = ("model", "file", "pins")
+# Keys that say nothing without another.
+_NEEDS = {
+    "gbw_tolerance": ("gbw", "gbw_tolerance says how far it varies."),
+    "second_pole": ("gbw", "It sets the first pole."),
+    "noise_corner": ("noise", "noise_corner says where it starts to rise."),
+    "headroom": ("supplies", "headroom counts from them."),
+}
 # Without any of this a file is plain SPICE, which every mode of ngspice reads alike.
 _PSPICE_SYNTAX = re.compile(
     r"(?i)[{=]\s*\w*\(|\{|\b(value|table|[vi]switch|ako|res|cap|ind|noiseless|t_abs|t_measured)\b"
@@ -45,13 +53,22 @@ def read_opamp(fields: Fields, context: Context, is_differential: bool) -> OpAmp
         fields.get("rout", 0.0),
         fields.get("noise", 0.0),
     )
-    if "gbw_tolerance" in fields and "gbw" not in fields:
-        raise fields.missing("gbw", "gbw_tolerance says how far it varies.")
+    for key, (needed, reason) in _NEEDS.items():
+        if key in fields and needed not in fields:
+            raise fields.missing(needed, reason)
     supplies = tuple(sorted(fields.get("supplies", ()), reverse=True))
     if supplies and supplies[0] == supplies[1]:
         remedy = "write [15, -15], or for a single supply [3.3, 0]"
         raise fields.problem("supplies", "the two supplies are the same", remedy)
-    return OpAmp(*numbers, vendor, fields.get("gbw_tolerance", 0.0), supplies)
+    details = {key: fields[key] for key in DETAILS if key in fields}
+    # Data sheets give these either sign, and each counts at its worst.
+    details |= {key: abs(fields[key]) for key in ("offset", "bias") if key in fields}
+    if headroom := fields.get("headroom"):
+        details["headroom"] = headroom[0], headroom[-1]
+        if headroom[0] + headroom[-1] >= supplies[0] - supplies[1]:
+            message = "this headroom leaves the output no room between the supplies"
+            raise fields.problem("headroom", message, "give the volts from each supply")
+    return OpAmp(*numbers, vendor, fields.get("gbw_tolerance", 0.0), supplies, **details)
 
 
 def _read_vendor(fields: Fields, context: Context, is_differential: bool) -> Vendor:

@@ -1,7 +1,7 @@
 """`active` on a filter, a section, an H(s) or a chain."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,34 +10,34 @@ from spicegen.base import limits, progress
 from spicegen.base.errors import Problem, located
 from spicegen.base.units import hertz
 from spicegen.figures.expect import read_expect
+from spicegen.figures.limits.circuit import InputImpedance
 from spicegen.figures.limits.like import Like
 from spicegen.figures.magnitude import Magnitude
 from spicegen.filters.definition import Filter
+from spicegen.kinds.active import shortfalls
+from spicegen.kinds.active.arranging import arranged, usual_ohms
 from spicegen.kinds.active.body import ActiveFilter
 from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.keys import CAPACITORS, RESISTORS
 from spicegen.kinds.active.opamp import OpAmp
 from spicegen.kinds.active.opamp_reader import read_opamp, read_signals
 from spicegen.kinds.active.search.candidates import Supplies
-from spicegen.kinds.active.search.choices import Wishes
-from spicegen.kinds.active.search.refusals import faster_opamps
+from spicegen.kinds.active.search.choices import Arrangement, Wishes
 from spicegen.kinds.active.search.synthesis import opamps_of, synthesise
-from spicegen.kinds.active.tables import swings
 from spicegen.kinds.active.transfer_goal import roots_of, transfer_goal
 from spicegen.kinds.filter import as_built
 from spicegen.kinds.filter.reader import least_design, read_request
+from spicegen.model.as_built import judged
+from spicegen.model.ends import Ends, read_ends
 from spicegen.model.kind import Context, Reading
 from spicegen.model.protocol import Body, Model
 from spicegen.parts.demand import read_demand
 from spicegen.parts.goal import Goal, goal_of, passband_error, worst_frequency
 from spicegen.parts.monte_carlo import passband_spread
-from spicegen.parts.stock import Stock, finer_series
+from spicegen.parts.stock import Stock
 from spicegen.parts.yield_design import Start, design_for_yield, steered
 from spicegen.spec.fields import Fields
-from spicegen.spec.remedies import Curable, Cures, scaled
 
-# With less bandwidth to spare, the correction is so large that the op-amp's own spread shows.
-_SPARE_BANDWIDTH = 2.0
 # A circuit for an H(s) is refused if it is off by more, unless `expect` says what will do.
 _MOST_ERROR_DB = 0.2
 
@@ -55,11 +55,16 @@ def read_active(fields: Fields, context: Context) -> Reading:
     if not builder.demand:
         cascade = steered(Start(cascade, builder.model_of), builder.where)
     builder.check(cascade)
-    context.warnings.extend(as_built.low_yield(builder.model_of(cascade), fields, "active"))
-    context.warnings.extend(_doubts(cascade, fields))
-    return Reading(
-        ActiveFilter(cascade, builder.cost_of_savings(cascade)), cures=_cures(builder.supplies)
-    )
+    model, where = builder.model_of(cascade), builder.where
+    context.warnings.extend(as_built.low_yield(model, fields, "active"))
+    context.warnings.extend(shortfalls.doubts(cascade, where))
+    remedy = "use finer series, wider ranges or a better op-amp"
+    most = _MOST_ERROR_DB if cascade.goal.band else as_built.POOR_DB
+    context.warnings.extend(as_built.poor_passband(cascade, remedy, where, most))
+    has_other_limits = not all(isinstance(one, Magnitude) for one in model.expect)
+    missed = [one for one in judged(model) if not one.is_kept] if has_other_limits else []
+    body = ActiveFilter(cascade, builder.cost_of_savings(cascade))
+    return Reading(body, cures=shortfalls.cures_for(cascade, missed))
 
 
 class _Builder:
@@ -78,19 +83,51 @@ class _Builder:
         self.supplies = Supplies(
             _stock(own, "resistor", RESISTORS), _stock(own, "capacitor", CAPACITORS), opamp
         )
-        self.signals = read_signals(own, opamp, fields.get("input") == "vd")
+        self.expect = read_expect(fields.get("expect", ()), fields.get("gain", 1.0), {})
+        passed = [
+            one.high
+            for one in self.expect
+            if isinstance(one, (Magnitude, Like)) and one.least > -math.inf
+        ]
+        reach = max((high for high in passed if high < math.inf), default=0.0)
+        self.signals = read_signals(own, opamp, fields.get("input") == "vd")._replace(reach=reach)
         self.demand = read_demand(own, "passband" in fields or bool(fields.get("expect")))
+        ends = read_ends(own, context)
+        is_balanced = self.signals.has_differential_input and not ends.source.model
+        if is_differential and ends.source.ohms and not is_balanced:
+            message = "differential stages take only a source of ohms, in series with each input"
+            raise own.problem("source", message, "give ohms and input: vd, or remove source")
         self.wishes = Wishes(
-            own.get("topology", "auto"), bool(self.demand), own.get("max_opamps"), is_differential
+            own.get("topology", "auto"),
+            bool(self.demand),
+            own.get("max_opamps"),
+            is_differential,
+            ends,
         )
 
     def _cascade(self, goal: Goal, wishes: Wishes) -> Cascade:
-        with located(self.where), progress.shown():
-            design = synthesise(goal, wishes, self.supplies)
+        inputs = (one for one in self.expect if isinstance(one, InputImpedance))
+        wishes = wishes._replace(
+            ends=Ends(*(end.across(goal.grid().passband) for end in wishes.ends))
+        )
+        wishes = wishes._replace(inputs=tuple((x.least, *x.band(goal.features)) for x in inputs))
+
+        def build(arrangement: Arrangement) -> Cascade:
+            design = synthesise(goal, wishes._replace(arrangement=arrangement), self.supplies)
             cascade = Cascade(goal, design, self.supplies, self.signals)
             if not cascade.is_stable():
                 raise Problem("the circuit would oscillate with this op-amp", "choose a faster one")
+            if not cascade.is_stable_with_its_load():
+                ohms = cascade.opamp.rout
+                remedy = f"put a resistor of some {ohms:g} ohm in series, and add it to the load"
+                raise self.own.problem(
+                    "load", "the last op-amp would oscillate into this load", remedy
+                )
             return cascade
+
+        with located(self.where), progress.shown():
+            usual = Arrangement(usual_ohms(goal, self.supplies.opamp, self.signals))
+            return arranged(build, usual, self.expect)
 
     def model_of(self, cascade: Cascade) -> Model:
         return as_built.model_for(ActiveFilter(cascade), self.fields, self.fields.get("gain", 1.0))
@@ -129,9 +166,7 @@ class _Builder:
 
     def transfer(self, body: Body, parameters: Mapping[str, float]) -> Goal:
         keys = {key: self.fields[key] for key in ("gain", "gain_at") if key in self.fields}
-        gain = keys.get("gain", 1.0)
-        every = read_expect(self.fields.get("expect", ()), gain, {})
-        expect = [one for one in every if isinstance(one, (Magnitude, Like))]
+        expect = [one for one in self.expect if isinstance(one, (Magnitude, Like))]
         with located(self.where):
             goal = transfer_goal(Model("", self.where, body, parameters, **keys), expect)
             if (poles := len(goal.features.poles)) > limits.CIRCUIT_POLES:
@@ -142,7 +177,7 @@ class _Builder:
         return goal
 
     def check(self, cascade: Cascade) -> None:
-        """Raises if it does not follow its H(s), or if the signal would take it past a rail."""
+        """Raises if it does not follow its H(s), or if the op-amp cannot carry the signal."""
         is_judged = cascade.goal.band and not self.fields.get("expect")
         if is_judged and (error := passband_error(cascade)) > _MOST_ERROR_DB:
             raise Problem(
@@ -152,16 +187,7 @@ class _Builder:
                 "expect: [{from: 20, to: 20k, max_loss: 200}]",
                 self.where,
             )
-        if self.signals.peak and cascade.rails:
-            name, swing = max(swings(cascade), key=lambda found: found[1])
-            room = min(abs(rail - cascade.reference) for rail in cascade.rails)
-            if swing > room * (1 + 1e-9):
-                raise Curable(
-                    f"{name} would swing by {swing:.3g} V, past a rail that is {room:.3g} V away",
-                    "lower signal or the gain, or raise the supplies",
-                    self.own.where("signal"),
-                    [scaled("active.signal", self.signals.peak * room / swing, [0.99])],
-                )
+        shortfalls.check_levels(cascade, self.own)
 
     def cost_of_savings(self, cascade: Cascade) -> str:
         """How much more the passband varies than it would without `max_opamps`."""
@@ -179,31 +205,3 @@ def _stock(fields: Fields, kind: str, default: Stock) -> Stock:
     stock: Stock = fields.get(f"{kind}s", default)
     least, most = fields.get(f"{kind}_range", default[2:])
     return stock._replace(least=least, most=most)
-
-
-def _cures(supplies: Supplies) -> Cures:
-    resistors, capacitors, opamp = supplies
-    ladders = [
-        finer_series("active.resistors", resistors),
-        finer_series("active.capacitors", capacitors),
-    ]
-    if opamp.gbw < math.inf:
-        ladders.insert(0, scaled("active.opamp.gbw", opamp.gbw, (3, 10)))
-    return Cures("the stock values and the op-amp allow no closer circuit", ladders)
-
-
-def _doubts(cascade: Cascade, fields: Fields) -> Iterator[Problem]:
-    where = fields.nodes["active"][0].where
-    needed = max(stage.needed_bandwidth for stage in cascade.stages)
-    if cascade.opamp.gbw < _SPARE_BANDWIDTH * needed:
-        yield Curable(
-            "the values rest heavily on the op-amp's gbw, which varies from part to part",
-            "a faster op-amp needs less correction",
-            where,
-            [faster_opamps(_SPARE_BANDWIDTH * needed)],
-            "bandwidth",
-        )
-    remedy = "use finer series, wider ranges or a better op-amp"
-    yield from as_built.poor_passband(
-        cascade, remedy, where, _MOST_ERROR_DB if cascade.goal.band else as_built.POOR_DB
-    )

@@ -7,6 +7,7 @@ from spicegen.base.units import decibels, engineering, hertz, to_digits
 from spicegen.filters.fixed_section import FixedSection
 from spicegen.filters.prototype import PolePair
 from spicegen.kinds.active.cascade import Cascade
+from spicegen.kinds.active.levels import peak_gains, reference_current, stresses
 from spicegen.kinds.active.noise import CascadeNoise
 from spicegen.kinds.active.stages.topology import ByFormulas, gain_of, pair_of
 from spicegen.model.tabular import Cell, Table
@@ -22,7 +23,7 @@ def stage_tables(cascade: Cascade) -> Iterator[Table]:
     choices = [(k, stage.topology.name, stage.reason) for k, stage in enumerate(cascade.stages, 1)]
     yield Table("topologies", "Topologies", ("stage", "topology", "why"), choices)
     at_the_output = CascadeNoise(cascade)
-    noise, levels = at_the_output.of_the_stages(), list(map(max, cascade.peak_gains()))
+    noise, levels = at_the_output.of_the_stages(), peak_gains(cascade)
     rows: list[Sequence[Cell]] = []
     for index, (stage, built) in enumerate(zip(cascade.stages, cascade.achieved)):
         pair = stage.topology.factor, built
@@ -48,6 +49,8 @@ def stage_tables(cascade: Cascade) -> Iterator[Table]:
     yield _roots_table(cascade)
     if cascade.signals.peak or cascade.reference:
         yield from _swing_tables(cascade)
+    if cascade.opamp.is_detailed:
+        yield _stress_table(cascade)
 
 
 def _frequency(section: FixedSection) -> float | None:
@@ -76,22 +79,25 @@ def _roots_table(cascade: Cascade) -> Table:
     return Table("corners", "Corners of the stages that have several", columns, rows)
 
 
-def swings(cascade: Cascade) -> Iterator[tuple[str, float]]:
-    """Each op-amp's reference, and the amplitude at each of its outputs for the largest sine."""
-    share = (cascade.signals.peak or 1.0) / (1 + cascade.is_differential)
-    names = (part.reference for part in cascade.every_part if not part.value)
-    return zip(names, (share * gain for gains in cascade.peak_gains() for gain in gains))
+def _stress_table(cascade: Cascade) -> Table:
+    rows: list[Sequence[Cell]] = [
+        (one.reference, *(to_digits(x, 3) for x in (one.offset, one.slew.size, one.current.size)))
+        for one in stresses(cascade)
+    ]
+    peak = engineering(cascade.signals.peak or 1.0, "V")
+    title = f"Each op-amp's worst offset, and what a sine of {peak} peak in the passband asks of it"
+    return Table("stresses", title, ("reference", "offset_v", "slew_v_per_s", "current_a"), rows)
 
 
 def _swing_tables(cascade: Cascade) -> Iterator[Table]:
     middle, peak = cascade.reference, cascade.signals.peak or 1.0
     rows: list[Sequence[Cell]] = [
         (name, *(to_digits(volts, 4) for volts in (swing, middle - swing, middle + swing)))
-        for name, swing in swings(cascade)
+        for name, (swing, _), *_ in stresses(cascade)
     ]
     title = f"Swings, for a sine of {engineering(peak, 'V')} peak at the worst frequency"
     yield Table("swings", title, ("reference", "swing_v", "lowest_v", "highest_v"), rows)
     if middle:
-        current = to_digits(peak * cascade.reference_current(), 3)
+        current = to_digits(peak * reference_current(cascade), 3)
         title = "The reference, and the peak current that it must source and sink"
         yield Table("reference", title, ("reference_v", "current_a"), [(middle, current)])

@@ -45,6 +45,8 @@ class Supplies(NamedTuple):
     resistors: Stock
     capacitors: Stock
     opamp: OpAmp
+    # What the resistors should lie around.
+    ohms: float = PREFERRED_OHMS
 
     def stock_of(self, name: str) -> Stock:
         return self.resistors if name[0] == "R" else self.capacitors
@@ -66,8 +68,8 @@ def candidates(
     topology: ByFormulas, wanted: FixedSection, supplies: Supplies, count: int, *, is_trial: bool
 ) -> Candidates:
     """Of `count` draws, those in range. A trial leaves the resistors that it solves for exact."""
-    resistors, capacitors, opamp = supplies
-    draws = Draws(count, resistors, capacitors, topology.omega)
+    resistors, capacitors, opamp, ohms = supplies
+    draws = Draws(count, resistors, capacitors, topology.omega, ohms)
 
     def from_stock(ohms: Reals) -> Reals:
         """Now and then the other neighbour, whose error another part may cancel."""
@@ -78,6 +80,8 @@ def candidates(
         free = topology.start(draws)
         aim = _corrected(topology, wanted, free, opamp)
         values = _parts(free | topology.finish(free, aim, _exact if is_trial else from_stock))
+        if not values:
+            return Candidates({}, np.zeros(1))
         built = topology.polynomials(topology.equations(values, opamp)).denominator
         most_miss = _MISS_IF_EXACT if is_trial else _MISS + _STEPS_MISSED * resistors.step
         is_good = np.ones(count, dtype=bool)
@@ -88,7 +92,7 @@ def candidates(
             is_good &= np.abs(np.log(found / goal)) < most_miss
             reliance = reliance + np.abs(np.log(aimed / goal))
         strain = np.log(topology.strain(values))
-        penalties = penalties_of(values) + _FOR_STRAIN * strain + _FOR_RELIANCE * reliance
+        penalties = penalties_of(values, ohms) + _FOR_STRAIN * strain + _FOR_RELIANCE * reliance
     return distinct(Candidates(values, np.round(penalties, 6)).at(is_good & np.isfinite(penalties)))
 
 
@@ -122,11 +126,11 @@ def _corrected(topology: ByFormulas, wanted: FixedSection, free: Values, opamp: 
     return aim
 
 
-def penalties_of(values: Values) -> Reals:
+def penalties_of(values: Values, preferred: float) -> Reals:
     """For a spread of values, for noise, and for values at which real parts are poor."""
     ohms = np.log([value for name, value in values.items() if name[0] == "R"])
-    total: Reals = _FOR_LEVEL * np.square(ohms - math.log(PREFERRED_OHMS)).mean(axis=0)
-    too_small = np.maximum(math.log(_SMALL_OHMS) - ohms.min(axis=0), 0)
+    total: Reals = _FOR_LEVEL * np.square(ohms - math.log(preferred)).mean(axis=0)
+    too_small = np.maximum(math.log(_SMALL_OHMS * preferred / PREFERRED_OHMS) - ohms.min(axis=0), 0)
     total += _FOR_SPREAD * np.ptp(ohms, axis=0) + too_small
     if farads := [np.log(value) for name, value in values.items() if name[0] == "C"]:
         total += _FOR_SPREAD * np.ptp(farads, axis=0)

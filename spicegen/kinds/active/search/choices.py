@@ -26,8 +26,9 @@ from spicegen.kinds.active.stages.one_opamp import (
     SallenKeyHighpass,
     SallenKeyLowpass,
 )
-from spicegen.kinds.active.stages.topology import Topology, gain_of, shape_of
+from spicegen.kinds.active.stages.topology import PREFERRED_OHMS, Topology, gain_of, shape_of
 from spicegen.kinds.active.stages.tow_thomas import TowThomas
+from spicegen.model.ends import Ends
 from spicegen.parts.goal import Goal
 
 # Above this Q, one op-amp needs a spread of values over 250, and an open-loop gain to match.
@@ -51,6 +52,24 @@ _MULTIPLE_FEEDBACK = {
 }
 
 
+class Arrangement(NamedTuple):
+    """What the response leaves free. The defaults are the usual circuit."""
+
+    # What the resistors lie around.
+    ohms: float = PREFERRED_OHMS
+    # Whether the first stage is an op-amp's bare input.
+    is_buffered: bool = False
+    # Whether each stage takes all the gain that it can, and how many amplifiers go before them.
+    gain_first: bool = False
+    amplifiers_first: int = 0
+    # The most by which offsets may add up. An amplifier that would pass it gets a coupling
+    # capacitor.
+    most_dc_gain: float = math.inf
+    # Whether an amplifier at the input gets one too, if the response blocks DC.
+    couples_input: bool = True
+    ends_in_a_coupler: bool = False
+
+
 class Wishes(NamedTuple):
     """What the spec asks of the stages. `topology` is one by its keyword, or auto."""
 
@@ -58,6 +77,10 @@ class Wishes(NamedTuple):
     is_for_yield: bool = False
     max_opamps: int | None = None
     is_differential: bool = False
+    ends: Ends = Ends()
+    # The least input impedance: ohms, and the band in Hz.
+    inputs: tuple[tuple[float, float, float], ...] = ()
+    arrangement: Arrangement = Arrangement()
 
 
 class Choice(NamedTuple):

@@ -41,18 +41,28 @@ class Judge:
     """Errors are weighted decibels up to `top` Hz, in units of what is good enough."""
 
     def __init__(
-        self, goal: Goal, topologies: Sequence[Topology], supplies: Supplies, top: float
+        self,
+        goal: Goal,
+        topologies: Sequence[Topology],
+        supplies: Sequence[Supplies],
+        top: float,
+        has_ends: bool,
     ) -> None:
-        self.goal, self.topologies, self.opamp = goal, topologies, supplies.opamp
+        """`supplies` are those of each stage."""
+        self.goal, self.topologies, self.opamps = goal, topologies, [one.opamp for one in supplies]
         self.grid = goal.grid().below(top)
+        # What the stages do to each other, and what the source and the load do to them.
+        self.loading: Reals | float = 0.0
         shapes = {shape_of(topology.factor) for topology in topologies} - {"gain"}
         is_simple = shapes in ({"lowpass"}, {"highpass"}) and len(goal.features.poles) <= _FEW_POLES
         good_enough = _GOOD_ENOUGH_IF_SIMPLE if is_simple else _GOOD_ENOUGH
         good_enough = _GOOD_ENOUGH_OVER_A_BAND if goal.band else good_enough
+        if has_ends:
+            good_enough = min(good_enough, _GOOD_ENOUGH_OVER_A_BAND)
         if goal.ripple:
             # An error must not hide a small ripple, as far as stock values allow.
             good_enough = min(good_enough, max(goal.ripple / 4, good_enough / 10))
-        self.unit = max(1.0, supplies.resistors.step / _E96_STEP) * good_enough
+        self.unit = max(1.0, supplies[0].resistors.step / _E96_STEP) * good_enough
 
     def weighted(self, ratios: Complexes) -> Reals:
         """An allpass is judged by its phase too, up to about its last pole."""
@@ -64,15 +74,11 @@ class Judge:
 
     def errors(self, stage: int, values: Values) -> Reals:
         """With a row for each candidate."""
-        topology = self.topologies[stage]
-        errors = self.weighted(
-            built_over_planned(topology, values, self.opamp, self.grid.frequencies)
-        )
+        topology, opamp = self.topologies[stage], self.opamps[stage]
+        errors = self.weighted(built_over_planned(topology, values, opamp, self.grid.frequencies))
         # Rounding can carry a lightly damped zero across the axis, which only the phase shows.
         for zero in (z for z in topology.factor.roots.zeros if z.imag > 0 and z.real):
-            there = built_over_planned(
-                topology, values, self.opamp, np.array([abs(zero) / math.tau])
-            )
+            there = built_over_planned(topology, values, opamp, np.array([abs(zero) / math.tau]))
             errors = errors + _FOR_A_MIRRORED_ZERO * (there.real < 0)
         return errors
 
@@ -80,7 +86,7 @@ class Judge:
         return self.weighted(np.full(len(self.grid.frequencies), ratio))
 
     def missing_gain(self) -> Reals:
-        """What the plan left out, since it was not worth parts of its own."""
+        """What the plan left out, since it was not worth parts of its own, and the loading."""
         place = np.array([self.goal.reference])
         planned = math.prod(abs(topology.factor.at(place)[0]) for topology in self.topologies)
-        return self.gain_error(planned / abs(self.goal.response(place)[0]))
+        return self.gain_error(planned / abs(self.goal.response(place)[0])) + self.loading

@@ -38,7 +38,7 @@ def faster_opamps(needed: float) -> list[Change]:
 
 
 def out_of_range(index: int, topology: Topology, asked: str, supplies: Supplies) -> Problem:
-    resistors, capacitors, opamp = supplies
+    resistors, capacitors, opamp, _ = supplies
     ideal = supplies._replace(opamp=OpAmp())
     if (
         isinstance(topology, ByFormulas)

@@ -21,7 +21,7 @@ from spicegen.kinds.active.opamp import OpAmp
 from spicegen.kinds.active.search.candidates import Candidates, Supplies, distinct, penalties_of
 from spicegen.kinds.active.stages.compact import SECOND_OF_A_PAIR
 from spicegen.kinds.active.stages.equations import value_at
-from spicegen.kinds.active.stages.topology import PREFERRED_OHMS, Topology, Values
+from spicegen.kinds.active.stages.topology import Topology, Values
 from spicegen.numerics.optimum import lowest
 
 _STARTS, _NEWTON_STEPS, _CONVERGED = 80, 30, 1e-3
@@ -48,7 +48,7 @@ class Solver:
     """For one variant of a topology. `band` is in Hz."""
 
     def __init__(self, topology: Topology, supplies: Supplies, band: tuple[float, float]) -> None:
-        self.topology, self.supplies = topology, supplies
+        self.topology, self.supplies, self.ohms = topology, supplies, supplies.ohms
         every = [stroke.name for stroke in topology.sketch.strokes if stroke.name]
         self.names = [name for name in every if not name.endswith(SECOND_OF_A_PAIR)]
         self.paired = [name[:-1] for name in every if name.endswith(SECOND_OF_A_PAIR)]
@@ -69,13 +69,9 @@ class Solver:
             factor.omega
         ]
         shape = _STARTS, len(self.names)
-        farads = 1 / (PREFERRED_OHMS * random.choice(corners, shape))
-        logs = np.log(np.where(self.is_resistor, PREFERRED_OHMS, farads)) + random.normal(
-            0, 1, shape
-        )
-        usual = np.log(
-            np.where(self.is_resistor, PREFERRED_OHMS, 1 / (PREFERRED_OHMS * factor.omega))
-        )
+        farads = 1 / (self.ohms * random.choice(corners, shape))
+        logs = np.log(np.where(self.is_resistor, self.ohms, farads)) + random.normal(0, 1, shape)
+        usual = np.log(np.where(self.is_resistor, self.ohms, 1 / (self.ohms * factor.omega)))
         every = np.ones(len(self.names), dtype=bool)
         for step in range(_NEWTON_STEPS):
             errors, slopes = _with_slopes(self._coefficient_errors, logs, every)
@@ -83,7 +79,7 @@ class Solver:
             errors = errors + np.einsum("nk,nke->ne", drift, slopes)
             logs = logs + _limited(drift + _steps(slopes, errors, 1e-4))
         logs = logs[np.abs(self._coefficient_errors(logs)).max(axis=1) < _CONVERGED]
-        best: Reals = logs[lowest(penalties_of(self._single(logs)), _SOLUTIONS)]
+        best: Reals = logs[lowest(penalties_of(self._single(logs), self.ohms), _SOLUTIONS)]
         return np.round(best, 3)
 
     def _single(self, logs: Reals) -> Values:
@@ -125,15 +121,13 @@ class Solver:
         return errors
 
     def _with_stock_capacitors(self, count: int) -> Reals:
-        random, (resistors, capacitors, _) = np.random.default_rng(1), self.supplies
+        random, (resistors, capacitors, *_) = np.random.default_rng(1), self.supplies
         logs = self._solutions[np.arange(count) % len(self._solutions)]
         # The scalings that keep every value in its range, and of those, the ones near the usual.
         ends = np.log([(resistors if k else capacitors)[2:] for k in self.is_resistor]).T
         room = np.sort((ends[:, None] - logs) * self.impedance, axis=0)
         low, high = room[0].max(axis=1), room[1].min(axis=1)
-        middle = np.clip(
-            math.log(PREFERRED_OHMS) - logs[:, self.is_resistor].mean(axis=1), low, high
-        )
+        middle = np.clip(math.log(self.ohms) - logs[:, self.is_resistor].mean(axis=1), low, high)
         low, high = np.maximum(low, middle - _SCALING), np.minimum(high, middle + _SCALING)
         logs = logs + (low + (high - low) * random.random(count))[:, None] * self.impedance
         shakes = random.uniform(-_SHAKE, _SHAKE, logs.shape) * (random.random((count, 1)) < 0.5)
@@ -156,12 +150,14 @@ class Solver:
                 logs[:, self._is_free] += _limited(_steps(slopes, errors, 1e-6))
             errors = np.linalg.norm(errors_of(logs), axis=1)
         kept = np.flatnonzero((errors < _USELESS) & self._in_range(logs))
-        scores = np.round(penalties_of(self._single(logs[kept])) + _FOR_ERROR * errors[kept], 3)
+        scores = np.round(
+            penalties_of(self._single(logs[kept]), self.ohms) + _FOR_ERROR * errors[kept], 3
+        )
         kept = kept[lowest(scores, _BEST_SETS)]
         return np.round(logs[kept], 12), errors[kept]
 
     def _in_range(self, logs: Reals) -> Flags:
-        resistors, capacitors, _ = self.supplies
+        resistors, capacitors, *_ = self.supplies
         values = np.exp(logs)
         is_held = np.where(self.is_resistor, resistors.holds(values), capacitors.holds(values))
         return np.asarray(is_held.all(axis=1))
@@ -179,7 +175,7 @@ class Solver:
         slopes = _with_slopes(errors_of, logs, every)[1]
         tolerances = np.where(self.is_resistor, *(stock.tolerance for stock in self.supplies[:2]))
         spread = np.sqrt((np.square(slopes).sum(axis=2) * (tolerances + 1e-3) ** 2).sum(axis=1))
-        penalties = penalties_of(self._single(logs)) + _FOR_SENSITIVITY * np.log(spread)
+        penalties = penalties_of(self._single(logs), self.ohms) + _FOR_SENSITIVITY * np.log(spread)
         values = self._from_stock(logs, slopes)
         found = Candidates(values, np.round(np.tile(penalties, _ROUNDINGS), 4))
         holds = [self.supplies.resistors.holds(v) for name, v in values.items() if name[0] == "R"]
@@ -187,7 +183,7 @@ class Solver:
 
     def _from_stock(self, logs: Reals, slopes: Reals) -> Values:
         """Each set several times, with now and then the other neighbour for a resistor."""
-        random, (resistors, capacitors, _) = np.random.default_rng(2), self.supplies
+        random, (resistors, capacitors, *_) = np.random.default_rng(2), self.supplies
         gram = np.tile(slopes @ slopes.transpose(0, 2, 1), (_ROUNDINGS, 1, 1))
         logs = np.tile(logs, (_ROUNDINGS, 1))
         values: Values = {}

@@ -19,6 +19,7 @@ from spicegen.filters.fixed_section import FixedSection
 from spicegen.kinds.active.opamp import OpAmp
 from spicegen.kinds.active.search.candidates import Candidates, Supplies, candidates
 from spicegen.kinds.active.search.choices import Wishes, choices_for
+from spicegen.kinds.active.search.entry import for_the_input, less_the_source
 from spicegen.kinds.active.search.grouping import is_like
 from spicegen.kinds.active.search.judge import NUDGE, STIFFNESS, Judge, built_over_planned
 from spicegen.kinds.active.search.plan import Planned, plan
@@ -26,8 +27,11 @@ from spicegen.kinds.active.search.refusals import check_bandwidth, out_of_range
 from spicegen.kinds.active.search.selection import Options, choose
 from spicegen.kinds.active.search.solver import Solver
 from spicegen.kinds.active.search.trimming import trimmed
+from spicegen.kinds.active.stages.loading import solved, through
+from spicegen.kinds.active.stages.one_opamp import Coupler
 from spicegen.kinds.active.stages.topology import ByFormulas, Topology, Values
 from spicegen.kinds.active.stages.tow_thomas import TowThomas
+from spicegen.model.ends import Ends
 from spicegen.numerics.optimum import least_change, lowest
 from spicegen.parts.goal import Goal
 
@@ -36,6 +40,8 @@ _DROOP_DB = 0.02
 # A stopband is judged up to this share of the op-amp's gain-bandwidth.
 _STOPBAND_REACH = 30
 _ROUGH_DRAWS = 600
+# The first stage's resistors lie this far above the source's resistance.
+_OVER_THE_SOURCE = 3
 # In nepers RMS, with stock capacitors: a variant that leaves less needs no more parts.
 _CLOSE_VARIANT = 1.5e-3
 # An error under the first is not worth moving the aims for. None moves by more than the second.
@@ -51,10 +57,19 @@ class Stage(NamedTuple):
     values: Mapping[str, tuple[float, ...]]
     # Of the parts that do not have their stock's.
     tolerances: Mapping[str, float] = {}
+    # The source's ohms, by the resistor that they are a share of.
+    taken_in: Mapping[str, float] = {}
 
     @property
     def totals(self) -> dict[str, float]:
-        return {name: sum(values) for name, values in self.values.items()}
+        """As its equations see them."""
+        return {
+            name: sum(values) + self.taken_in.get(name, 0) for name, values in self.values.items()
+        }
+
+    @property
+    def is_an_amplifier(self) -> bool:
+        return not self.topology.factor.order or isinstance(self.topology, Coupler)
 
 
 class Design(NamedTuple):
@@ -62,6 +77,7 @@ class Design(NamedTuple):
 
     stages: list[Stage]
     top: float
+    ends: Ends
     has_savings: bool = False
 
 
@@ -90,9 +106,10 @@ class _Move(NamedTuple):
 
 def synthesise(goal: Goal, wishes: Wishes, supplies: Supplies) -> Design:
     """With no more savings than `max_opamps` needs. Raises with the cause if it cannot be built."""
+    supplies = supplies._replace(ohms=wishes.arrangement.ohms)
     if wishes.max_opamps is None:
         return _with_savings(goal, wishes, supplies, _Savings(0, False))
-    counts = _opamps_by_savings(goal, wishes, supplies.opamp)
+    counts = _opamps_by_savings(goal, wishes, supplies)
     enough = [savings for savings, count in counts.items() if count <= wishes.max_opamps]
     refusals, fewest = [], None
     for savings in enough + sorted(counts.keys() - enough, key=lambda one: (counts[one], one)):
@@ -119,12 +136,13 @@ def opamps_of(stages: Sequence[Stage | Planned]) -> int:
     return sum(len(stage.topology.sketch.amplifiers) for stage in stages)
 
 
-def _opamps_by_savings(goal: Goal, wishes: Wishes, opamp: OpAmp) -> dict[_Savings, int]:
+def _opamps_by_savings(goal: Goal, wishes: Wishes, supplies: Supplies) -> dict[_Savings, int]:
     """The gentlest first, and only those that save more than the one without `squeezes`."""
     counts: dict[_Savings, int] = {}
+    opamp = supplies.opamp
     while (choices := choices_for(goal, wishes, opamp, (), count := len(counts) // 2)) is not None:
         for squeezes in (False, True):
-            planned = plan(goal, choices, opamp, wishes, squeezes=squeezes)
+            planned = plan(goal, choices, supplies, wishes, squeezes=squeezes)
             counts[_Savings(count, squeezes)] = opamps_of(planned)
     return {
         savings: count
@@ -142,10 +160,10 @@ def _with_savings(goal: Goal, wishes: Wishes, supplies: Supplies, savings: _Savi
             raise Problem(
                 "the stages that save op-amps need values out of range", "widen the ranges"
             )
-        planned = plan(goal, choices, supplies.opamp, wishes, squeezes=savings.squeezes)
+        planned = plan(goal, choices, supplies, wishes, squeezes=savings.squeezes)
         check_bandwidth(planned, goal, supplies.opamp)
         try:
-            return _design(goal, planned, supplies)
+            return _design(goal, planned, supplies, wishes)
         except _OutOfRange as failure:
             topology = planned[failure.index].topology
             is_new = not any(is_like(topology.factor, other) for other in awkward)
@@ -155,28 +173,53 @@ def _with_savings(goal: Goal, wishes: Wishes, supplies: Supplies, savings: _Savi
             awkward.append(topology.factor)
 
 
-def _design(goal: Goal, planned: list[Planned], supplies: Supplies) -> Design:
-    makers = [_Maker(planned, index, goal, supplies) for index in range(len(planned))]
+def _design(goal: Goal, planned: list[Planned], supplies: Supplies, wishes: Wishes) -> Design:
+    ends = wishes.ends
+    makers = [_Maker(planned, index, goal, supplies, wishes) for index in range(len(planned))]
     topologies = [maker.topology for maker in makers]
     rough = [maker.rough_values() for maker in makers]
     top = _top_frequency(goal, topologies, rough, supplies.opamp)
-    judge = Judge(goal, topologies, supplies, top)
+    judge = Judge(goal, topologies, [maker.supplies for maker in makers], top, ends.are_stated)
     errors = [judge.errors(index, values)[0] for index, values in enumerate(rough)]
     aims = _aims(judge, np.asarray(sum(errors)))
     pools = [maker.candidates(aim) for maker, aim in zip(makers, aims)]
-    parts = trimmed(_best_together(pools, judge), judge, supplies.resistors)
+    chosen = _best_together(pools, judge)
+    if ends.are_stated or supplies.opamp.is_detailed:
+        judge.loading = _loading(judge, chosen, ends, supplies)
+    parts = trimmed(chosen, judge, supplies.resistors)
     stages = [
         Stage(topology, stage.reason, stage.needed_bandwidth(goal), values)
         for topology, stage, values in zip(topologies, planned, parts)
     ]
-    return Design(stages, top)
+    if bought := less_the_source(topologies[0], stages[0].totals, ends.source, supplies.resistors):
+        taken_in = dict.fromkeys(bought, ends.source.ohms)
+        stages[0] = stages[0]._replace(values=parts[0] | bought, taken_in=taken_in)
+    return Design(stages, top, ends)
+
+
+def _loading(judge: Judge, values: list[dict[str, float]], ends: Ends, supplies: Supplies) -> Reals:
+    """The error of the stages in a row, beyond that of each alone. Trimming hardly changes it."""
+    s, pairs = 2j * np.pi * judge.grid.frequencies, list(zip(judge.topologies, values))
+    stages = [solved(*pair, supplies.opamp, needs_input=True) for pair in pairs]
+    gain, admittance = through(stages, s, 1 / ends.load.at(s))
+    if not less_the_source(*pairs[0], ends.source, supplies.resistors):
+        gain = gain / (1 + ends.source.at(s) * admittance)
+    alone = (through([solved(*pair, opamp)], s)[0] for pair, opamp in zip(pairs, judge.opamps))
+    return judge.weighted(np.asarray(gain / math.prod(alone)))
 
 
 class _Maker:
     """Makes one stage's candidates: by its formulas, or else by the solver of its best variant."""
 
-    def __init__(self, planned: list[Planned], index: int, goal: Goal, supplies: Supplies) -> None:
-        self.index, self.stages, self.supplies = index, len(planned), supplies
+    def __init__(
+        self, planned: list[Planned], index: int, goal: Goal, supplies: Supplies, wishes: Wishes
+    ) -> None:
+        if not index and planned[0].topology.factor.order:
+            least = [_OVER_THE_SOURCE * wishes.ends.source.ohms, *(one[0] for one in wishes.inputs)]
+            supplies = supplies._replace(ohms=max(supplies.ohms, *least))
+        if index == len(planned) - 1 and opamps_of(planned[-1:]) == 1:
+            supplies = supplies._replace(opamp=supplies.opamp.loaded_by(wishes.ends.load.ohms))
+        self.index, self.stages, self.supplies, self.wishes = index, len(planned), supplies, wishes
         self.topology, self.solver = planned[index].topology, None
         if not isinstance(self.topology, ByFormulas):
             self.solver = self._best_variant(goal.band or (goal.sweep[0], goal.sweep[-1]))
@@ -202,7 +245,9 @@ class _Maker:
             found = self._drawn(self.topology.factor, self.topology.draws, False)
         if not len(found.penalties):
             raise _OutOfRange(self.index)
-        return found
+        return (
+            found if self.index else for_the_input(found, self.topology, self.supplies, self.wishes)
+        )
 
     def _drawn(self, aim: FixedSection, count: int, is_rough: bool) -> Candidates:
         if self.solver:
@@ -226,7 +271,11 @@ def _top_frequency(
     above = np.geomspace(2 * max(goal.features.corners), 1e3 * opamp.gbw, 200)
     ratios = (built_over_planned(*stage, opamp, above) for stage in zip(topologies, rough))
     droop = np.abs(sum(decibels_of(ratio)[0] for ratio in ratios))
-    return to_digits(float(above[max(int(np.argmax(droop > _DROOP_DB)) - 1, 0)]), 2)
+    top = float(above[max(int(np.argmax(droop > _DROOP_DB)) - 1, 0)])
+    if opamp.second_pole < math.inf:
+        # Two poles can be flat far beyond where they describe the op-amp.
+        top = min(top, max(above[0], opamp.gbw / _STOPBAND_REACH))
+    return to_digits(top, 2)
 
 
 def _aims(judge: Judge, error: Reals) -> list[FixedSection]:

@@ -40,7 +40,7 @@ def trimmed(stages: list[dict[str, float]], judge: Judge, resistors: Stock) -> P
     ]
     slopes, error = _slopes_and_error(parts, every, judge)
     best, least = parts, np.abs(error).max()
-    if not resistors.step or least <= 1:
+    if least <= 1 or not (resistors.step or np.any(judge.loading)):
         return parts
     picked = [every[k] for k in _few_that_help(slopes, error, most=2 * len(stages) + 1)]
     for _ in range(_ROUNDS if picked else 0):

@@ -4,7 +4,7 @@ A coefficient is a number or an array, so thousands of candidates or runs are so
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import permutations
 from typing import Any
 
@@ -17,6 +17,8 @@ from spicegen.numerics.coefficients import Polynomial, plus, squared_magnitude, 
 
 Nodes = Mapping[str, tuple[str, ...]]
 _Row = dict[str, Polynomial]
+# The column of a source of noise or of offset.
+_ERROR = "error"
 
 
 def value_at(polynomial: Polynomial, x: Any) -> Any:
@@ -77,9 +79,12 @@ class Equations:
         }
         self.inverse_gains: dict[str, Polynomial] = {}
         for name in (name for name in nodes if name[0] == "U"):
-            inverse = self.inverse_gains[nodes[name][2]] = [1 / opamp.gain]
+            inverse: Polynomial = [1 / opamp.gain]
             if opamp.gbw < math.inf:
                 inverse.append(omega / math.tau / opamp.gbw / values.get(name, 1))
+            if opamp.second_pole < math.inf:
+                inverse = times(inverse, [1.0, omega / math.tau / opamp.second_pole])
+            self.inverse_gains[nodes[name][2]] = inverse
         every = {"in", GROUND}.union(*nodes.values())
         self.unknowns = sorted(every - {"in", GROUND, *self.folds})
         self.currents: dict[str, _Row] = {node: {} for node in every}
@@ -91,9 +96,19 @@ class Equations:
                     plus(row.get(there, []), admittance, -1),
                 )
         if load:
-            self.currents["out"]["out"] = plus(self.currents["out"].get("out", []), [load])
+            self._to_ground("out", [load])
         self.drivers = {pins[2]: pins for name, pins in nodes.items() if name[0] == "U"}
+        for node in self.inputs if opamp.cin else ():
+            self._to_ground(node, [0.0, omega * opamp.cin])
         self._solve_with(self.currents)
+
+    def _to_ground(self, node: str, admittance: Polynomial) -> None:
+        self.currents[node][node] = plus(self.currents[node].get(node, []), admittance)
+
+    @property
+    def inputs(self) -> list[str]:
+        """The nodes of the op-amps' inputs, but for ground."""
+        return [node for pins in self.drivers.values() for node in pins[:2] if node != GROUND]
 
     def _solve_with(self, currents: Mapping[str, _Row], offset: str = "") -> None:
         self.rows = [
@@ -119,7 +134,7 @@ class Equations:
         for other, value in terms:
             row[other] = plus(row.get(other, []), value)
         if node == offset:
-            row["noise"] = plus(row.get("noise", []), [1.0])
+            row[_ERROR] = plus(row.get(_ERROR, []), [1.0])
         return row
 
     def _minor(self, columns: tuple[str, ...]) -> Polynomial:
@@ -142,21 +157,38 @@ class Equations:
         minor = self._minor((*self.unknowns[:index], *self.unknowns[index + 1 :], source))
         return plus([0.0], minor, (-1) ** (len(self.unknowns) - index))
 
-    def input_current(self) -> Polynomial:
-        """The numerator of the input admittance."""
+    def current(self, node: str) -> Polynomial:
+        """The numerator of what flows from that node into the stage's parts."""
         total: Polynomial = [0.0]
-        for node, admittance in self.currents["in"].items():
-            if node != GROUND:
-                voltage = self.denominator if node == "in" else self.numerator(node)
+        for other, admittance in self.currents[node].items():
+            if other != GROUND:
+                voltage = self.denominator if other == "in" else self.numerator(other)
                 total = plus(total, times(admittance, voltage))
         return total
 
-    def noise_numerator(self, name: str) -> Polynomial:
-        """Of the output, for a current across a resistor or a voltage at an op-amp's input."""
+    def for_a_current(self, nodes: Sequence[str], at: str = "out") -> Polynomial:
+        """The numerator of the voltage `at` a node, for 1 A between two, or one and ground."""
         currents = dict(self.currents)
-        for node, sign in zip(self.nodes[name], (1.0, -1.0) if name[0] == "R" else ()):
-            currents[node] = currents[node] | {"noise": [sign]}
-        self._solve_with(currents, self.nodes[name][-1] if name[0] == "U" else "")
-        found = self.numerator(source="noise")
+        for node, sign in zip(nodes, (1.0, -1.0)):
+            currents[node] = currents[node] | {_ERROR: [sign]}
+        return self._for_an_error(currents, "", at)
+
+    def for_an_offset(self, name: str, at: str = "out") -> Polynomial:
+        """The same for 1 V at an op-amp's input."""
+        return self._for_an_error(self.currents, self.nodes[name][2], at)
+
+    def offset(self, at: str, at_the_input: PerRun, volts: float, amperes: float) -> PerRun:
+        """The DC volts at a node, with each op-amp's offset and each bias at its worst sign."""
+        total: PerRun = at_the_input * abs(self.numerator(at)[0])
+        for name in (name for name in self.nodes if name[0] == "U"):
+            total = total + volts * abs(self.for_an_offset(name, at)[0])
+        for node in self.inputs if amperes else ():
+            total = total + amperes * abs(self.for_a_current([node], at)[0])
+        found: PerRun = total / abs(self.denominator[0])
+        return found
+
+    def _for_an_error(self, currents: Mapping[str, _Row], offset: str, at: str) -> Polynomial:
+        self._solve_with(currents, offset)
+        found = self.numerator(at, _ERROR)
         self._solve_with(self.currents)
         return found

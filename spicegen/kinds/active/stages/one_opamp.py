@@ -60,6 +60,21 @@ class GainStage(_NonInverting):
         return self.finish_gain(free, aim.numerator[0], pick)[0]
 
 
+class BiasedFollower(ByFormulas):
+    """For a source that passes no DC. Its resistor is as large as there is."""
+
+    title, draws = "non-inverting", 1
+    sketch = sketches.BIASED_FOLLOWER
+
+    def start(self, draws: Draws) -> Values:
+        stock = draws.resistors
+        nearest = stock.nearest(np.full(draws.count, stock.most))
+        return {"Rd": np.where(stock.holds(nearest), nearest, stock.nearest(nearest, -1))}
+
+    def finish(self, free: Values, aim: Aim, pick: Pick) -> Values:
+        return {}
+
+
 class Inverter(ByFormulas):
     title, sign, draws = "inverting", -1, 1000
     sketch = sketches.INVERTING
@@ -97,6 +112,16 @@ class FirstOrderHighpass(FirstOrderLowpass):
         if self.divides:
             return {"R1": (shunt := pick(ohms * gain)), "Rd": pick(shunt * (1 - gain) / gain)}
         return {"R1": pick(ohms)} | self.finish_gain(free, gain, pick)[0]
+
+
+class Coupler(FirstOrderHighpass):
+    """An amplifier behind a capacitor. Its corner lies far below the passband."""
+
+    draws = 1000
+
+    @property
+    def name(self) -> str:
+        return "AC-coupled gain"
 
 
 class FirstOrderAllpass(ByFormulas):

@@ -78,6 +78,7 @@ def buffered(series: tuple[str, ...], shunts: tuple[str, ...], has_gain: bool) -
     return sketch("\n".join(lines) + _amplifier(x, has_gain))
 
 
+BIASED_FOLLOWER = sketch("Rd 0,0 2,0 = 2,-3.6 ground" + _amplifier(2, False))
 INVERTING = sketch("R1 0,0 = 4,0\nR2 4,0 4,2.2 = 8,2.2 8,-.5" + _inverter(4, 0) + _leaving(8, -0.5))
 FIRST_ORDER_ALLPASS = sketch(
     """

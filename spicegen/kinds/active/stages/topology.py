@@ -34,8 +34,10 @@ class Draws:
     Each is an array with one for each candidate.
     """
 
-    def __init__(self, count: int, resistors: Stock, capacitors: Stock, omega: float) -> None:
-        self.count, self.omega = count, omega
+    def __init__(
+        self, count: int, resistors: Stock, capacitors: Stock, omega: float, ohms: float
+    ) -> None:
+        self.count, self.omega, self.ohms = count, omega, ohms
         self.resistors, self.capacitors = resistors, capacitors
         self._random = np.random.default_rng(0)
 
@@ -45,14 +47,14 @@ class Draws:
 
     def resistor(self, scale: PerRun = 1.0) -> Reals:
         """A stock value near the preferred one times the scale."""
-        ohms = min(max(PREFERRED_OHMS, 3 * self.resistors.least), self.resistors.most / 3)
+        ohms = min(max(self.ohms, 3 * self.resistors.least), self.resistors.most / 3)
         return self.resistors.nearest(scale * self.between(ohms / 8, ohms * 8))
 
     def capacitors_in(self, ratios: Reals) -> tuple[Reals, Reals]:
         """Two stock values near these ratios, with a mean impedance that resistors can match."""
         low = max(self.resistors.least, 1 / (self.omega * self.capacitors.most))
         high = max(low, min(self.resistors.most, 1 / (self.omega * self.capacitors.least)))
-        middle = min(max(PREFERRED_OHMS, 3 * low), high / 3)
+        middle = min(max(self.ohms, 3 * low), high / 3)
         near = self.between(max(low, middle / _NEAR), min(high, middle * _NEAR))
         anywhere = self.between(low, high)
         mean = 1 / (self.omega * np.where(np.arange(self.count) % _ONE_ANYWHERE_IN, near, anywhere))

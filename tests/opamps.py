@@ -2,11 +2,22 @@
 
 import json
 import re
+from functools import cache
 
 import numpy as np
-from support import need_ngspice, run, spec_of
+from support import ROOT, need_ngspice, run, spec_of
 
 from spicegen.simulator.ngspice import run_ngspice
+
+LIBRARY = ROOT / "tests" / "inputs" / "opamps.lib"
+
+
+@cache
+def measured(name, supplies=("15", "-15")):
+    """What `spicegen opamp` prints for one of the made-up models."""
+    need_ngspice()
+    result = run("opamp", LIBRARY, "--model", name, "--supplies", *supplies, "--format", "json")
+    return json.loads(result.stdout)
 
 
 def rows_of(command, spec, *options):

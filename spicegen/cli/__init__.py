@@ -23,6 +23,7 @@ _COMMANDS = (
     "verify",
     "yield",
     "noise",
+    "opamp",
     "convert",
     "plot",
     "report",

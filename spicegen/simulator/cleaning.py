@@ -1,4 +1,4 @@
-"""A vendor's library, as ngspice may be given it: byte for byte, but without any command."""
+"""A vendor's library, as ngspice may be given it: line for line, but without any command."""
 
 import re
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 from spicegen.base import limits
 from spicegen.base.errors import Location, Problem, quoted
 from spicegen.base.reading import marked_encoding, read_bytes
+from spicegen.simulator.vendor_file import refuse_encrypted
 
 _DIRECTIVES = (
     *(".subckt", ".ends", ".model", ".param", ".params", ".func", ".global", ".end", ".title"),
@@ -22,6 +23,7 @@ def screened(file: Path) -> tuple[bytes, Location | None]:
     Raises for what cannot be run safely, or what no simulator would read as it was meant.
     """
     data = read_bytes(file, limits.CSV_BYTES)
+    refuse_encrypted(file, data)
     if marked_encoding(data):
         raise Problem(
             "ngspice cannot read a file in UTF-16, or one that starts with a byte-order mark",
@@ -44,7 +46,15 @@ def screened(file: Path) -> tuple[bytes, Location | None]:
             if word not in _DIRECTIVES and word[0] not in _ELEMENTS:
                 raise loose_text(where) if is_loose else _not_run(word, where)
             depth += (word == ".subckt") - (word == ".ends")
-    return b"".join(kept), loose
+    return _with_quiet_resistors(b"".join(kept)), loose
+
+
+def _with_quiet_resistors(data: bytes) -> bytes:
+    """Vendors silence a resistor by a model at 0 K, which ngspice does not heed."""
+    for name in set(re.findall(rb"(?im)^\s*\.model\s+(\S+)\s+res\b.*t_abs\s*=\s*-273", data)):
+        line = rb"(?im)^(\s*r\S*\s+\S+\s+\S+[ \t]+%b[ \t]+[^;\r\n]*)" % re.escape(name)
+        data = re.sub(line, rb"\1 noisy=0 ", data)
+    return data
 
 
 def loose_text(where: Location, consequence: str = "") -> Problem:
@@ -54,4 +64,4 @@ def loose_text(where: Location, consequence: str = "") -> Problem:
 
 def _not_run(word: str, where: Location) -> Problem:
     remedy = "keep only the model's elements, subcircuits and parameters in the file"
-    return Problem(f"verify does not run {quoted(word)} in a vendor's file", remedy, where)
+    return Problem(f"spicegen does not run {quoted(word)} in a vendor's file", remedy, where)

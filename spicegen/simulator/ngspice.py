@@ -12,6 +12,9 @@ from spicegen.simulator.program import INSTALL_HINT
 from spicegen.simulator.results import Plot, complaint_in, first_lines, plots_in
 
 TIMEOUT_SECONDS = 120
+# Before an analysis. ngspice's last resort for an operating point is a transient, which may never
+# end.
+NO_LAST_RESORT = "optran 1 1 1 0 0 0\n"
 
 
 def version_of(program: str) -> str:
@@ -31,10 +34,12 @@ def run_ngspice(
     nodes: Sequence[str],
     mode: str = "",
     included: bytes = b"",
+    patience: float = 1.0,
 ) -> list[Plot]:
     """A plot for each analysis, with the nodes and its `frequency` or `time`.
 
-    `mode` is a compatibility mode, such as ps for PSpice's syntax in the file `included`.
+    `mode` is a compatibility mode, such as ps for PSpice's syntax in the file `included`. It gets
+    `patience` times the usual time.
     """
     if included:
         circuit = ".include included.lib\n" + circuit
@@ -44,11 +49,14 @@ def run_ngspice(
         with tempfile.TemporaryDirectory(prefix="spicegen-") as folder:
             Path(folder, "deck.cir").write_text(deck, encoding="utf-8")
             Path(folder, "included.lib").write_bytes(included)
-            finished = _run([program, "--no-spiceinit", *options, "--batch", "deck.cir"], folder)
+            finished = _run(
+                [program, "--no-spiceinit", *options, "--batch", "deck.cir"], folder, patience
+            )
             raw = Path(folder, "result.raw")
             plots = plots_in(raw.read_bytes() if raw.exists() else b"")
     except subprocess.TimeoutExpired:
-        raise Problem(f"ngspice took over {TIMEOUT_SECONDS} s", "verify a smaller model") from None
+        message = f"ngspice took over {patience * TIMEOUT_SECONDS:g} s"
+        raise Problem(message, "verify a smaller model") from None
     except (OSError, ValueError) as error:
         raise Problem(f"ngspice gave no readable result: {error}", INSTALL_HINT) from None
     log = (finished.stderr + finished.stdout).decode("ascii", "replace").replace("\r", "\n")
@@ -67,7 +75,13 @@ def transient(step: float, stop: float) -> str:
     return f"tran {step!r} {stop!r} 0 {step!r}"
 
 
-def _run(command: list[str], folder: str | None = None) -> subprocess.CompletedProcess[bytes]:
+def _run(
+    command: list[str], folder: str | None = None, patience: float = 1.0
+) -> subprocess.CompletedProcess[bytes]:
     return subprocess.run(
-        command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=TIMEOUT_SECONDS
+        command,
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        timeout=patience * TIMEOUT_SECONDS,
     )

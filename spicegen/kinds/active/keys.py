@@ -6,16 +6,13 @@ from spicegen.base.errors import Problem, quoted
 from spicegen.model import ends
 from spicegen.parts.demand import YIELD_KEYS
 from spicegen.parts.stock import Stock, stock_key
+from spicegen.simulator.vendor_file import PIN
 from spicegen.spec import value_types
 from spicegen.spec.fields import Key, Keys, record, unread
 from spicegen.spec.quantity import quantity
 from spicegen.spec.value_types import keyword, list_of, measure, rising, scalar
 
 RESISTORS, CAPACITORS = Stock("E96", 0.01, 100.0, 1e6), Stock("E12", 0.05, 10e-12, 10e-6)
-_PIN = keyword(
-    "plus", "minus", "out", "vcc", "vee", "gnd", "open", "outp", "outn", "cm", vocm="cm",
-    inp="plus", inn="minus", output="out", vdd="vcc", vss="vee", ground="gnd", nc="open",
-)  # fmt: skip
 _SLEW_UNITS = {"V/s": 1.0, "V/ms": 1e3, "V/us": 1e6, "V/µs": 1e6, "V/μs": 1e6, "V/ns": 1e9}
 # In V/s. No op-amp is as slow as the first, or as fast as the second.
 _SLOWEST, _FASTEST = 100.0, 1e12
@@ -58,7 +55,7 @@ OPAMP: Keys = {
     "noise_corner": Key(value_types.FREQUENCY_OR_DC, "Under it, the noise rises as 1/f."),
     "model": Key(value_types.TEXT, "The name of a vendor's subcircuit, for the netlist."),
     "file": Key(value_types.TEXT, "The file that holds it, relative to the spec."),
-    "pins": Key(list_of(_PIN, 20, 3), "Its pins in their order."),
+    "pins": Key(list_of(PIN, 20, 3), "Its pins in their order."),
     "supplies": Key(list_of(measure("V"), 2, 2, spaced=True), "The volts at vcc and at vee."),
 }
 ACTIVE_KEYS: Keys = {

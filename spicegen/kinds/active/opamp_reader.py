@@ -1,11 +1,8 @@
 """The keys of `opamp`, and those of the signals' levels."""
 
 import math
-import re
 
-from spicegen.base import limits
-from spicegen.base.errors import choices_hint, quoted
-from spicegen.base.reading import read_text
+from spicegen.base.errors import located, quoted
 from spicegen.kinds.active.opamp import (
     DETAILS,
     DIFFERENTIAL_PINS,
@@ -17,6 +14,7 @@ from spicegen.kinds.active.opamp import (
 from spicegen.measured.files import path_of
 from spicegen.model.board import Vendor
 from spicegen.model.kind import Context
+from spicegen.simulator.vendor_file import read_vendor_file
 from spicegen.spec.fields import Fields
 
 _DEFAULT_GAIN = 1e6
@@ -28,10 +26,6 @@ _NEEDS = {
     "noise_corner": ("noise", "noise_corner says where it starts to rise."),
     "headroom": ("supplies", "headroom counts from them."),
 }
-# Without any of this a file is plain SPICE, which every mode of ngspice reads alike.
-_PSPICE_SYNTAX = re.compile(
-    r"(?i)[{=]\s*\w*\(|\{|\b(value|table|[vi]switch|ako|res|cap|ind|noiseless|t_abs|t_measured)\b"
-)
 
 
 def read_opamp(fields: Fields, context: Context, is_differential: bool) -> OpAmp:
@@ -80,10 +74,6 @@ def _read_vendor(fields: Fields, context: Context, is_differential: bool) -> Ven
                 "sheet.",
             )
     name, pins, path = fields["model"], fields["pins"], path_of(fields, context.folder)
-    if not re.fullmatch(r"\w[\w./+-]{0,63}", name, re.ASCII):
-        raise fields.problem(
-            "model", f"{quoted(name)} is not a subcircuit's name", "copy it from the .SUBCKT line"
-        )
     roles = DIFFERENTIAL_PINS if is_differential else PINS
     if sorted(pin for pin in pins if pin in PINS + DIFFERENTIAL_PINS) != sorted(roles):
         message = f"pins needs {', '.join(roles[:-1])} and {roles[-1]}, once each"
@@ -91,29 +81,20 @@ def _read_vendor(fields: Fields, context: Context, is_differential: bool) -> Ven
         raise fields.problem("pins", message, remedy)
     if ("vcc" in pins or "vee" in pins) and "supplies" not in fields:
         raise fields.missing("supplies", "For example, supplies: [15, -15].")
-    text = re.sub(
-        r"\n\s*\+", " ", re.sub(r"(?m)^\s*\*.*\n|;.*", "", read_text(path, limits.CSV_BYTES))
-    )
-    heads = re.findall(r"(?im)^\s*\.subckt\s+(\S+)(.*?)(?:params:.*|\S+\s*=.*)?$", text)
-    counts = {label.lower(): len(rest.strip("() ").split()) for label, rest in heads}
-    if name.lower() not in counts:
-        hint = (
-            choices_hint(name, [label for label, _ in heads]) if heads else "name a SPICE library"
-        )
-        raise fields.problem("model", f"{path.name} has no subcircuit {name}", hint)
-    if counts[name.lower()] != len(pins):
-        message = f"{name} has {counts[name.lower()]} pins, not {len(pins)}"
-        raise fields.problem(
-            "pins", message, "name each; gnd ties one to ground, and open leaves it free"
-        )
-    if title := re.match(r"\s*([^\s.].*)", text):
+    found = read_vendor_file(path)
+    with located(fields.where("model")):
+        count = len(found.pins_of(name))
+    if count != len(pins):
+        remedy = "name each; gnd ties one to ground, and open leaves it free"
+        raise fields.problem("pins", f"{name} has {count} pins, not {len(pins)}", remedy)
+    if found.title:
         message = (
-            f"{path.name} starts with {quoted(title[1])}, which a simulator reads as an element"
+            f"{path.name} starts with {quoted(found.title)}, which a simulator reads as an element"
         )
         context.warnings.append(
             fields.problem("file", message, "if it is a title, start it with *")
         )
-    return Vendor(name, path, pins, bool(_PSPICE_SYNTAX.search(text)), frozenset(counts))
+    return Vendor(name, path, pins, found.needs_pspice_mode, frozenset(map(str.lower, found.pins)))
 
 
 def read_signals(own: Fields, opamp: OpAmp, has_differential_input: bool) -> Signals:

@@ -1,0 +1,108 @@
+import json
+from pathlib import Path
+
+import click
+
+from spicegen.base import progress
+from spicegen.base.errors import Problem
+from spicegen.base.units import decibels, to_digits
+from spicegen.cli import common
+from spicegen.simulator.opamp_bench import USUAL_PINS, Figure, OpampBench
+from spicegen.simulator.program import INSTALL_HINT, find_ngspice
+from spicegen.simulator.vendor_file import PIN
+from spicegen.spec.document import Node, Source
+from spicegen.spec.quantity import quantity
+from spicegen.spec.remedies import spice_number
+
+# Under these, a figure is the simulator's rounding. At or over the second, no key takes it.
+_RANGES = {
+    "rout": (1e-3, 1e5),
+    "cin": (1e-14, 1e-8),
+    "offset": (1e-8, 0.5),
+    "bias": (1e-14, 1e-3),
+    "noise": (1e-11, 1e-3),
+    "current_noise": (1e-16, 1e-8),
+    "noise_corner": (0.1, 1e12),
+}
+
+
+def _read_pins(context: object, option: object, text: str | None) -> tuple[str, ...]:
+    words = text.strip("[] ").replace(",", " ").split() if text else USUAL_PINS
+    try:
+        pins = tuple(PIN.read(Node(word, Source("--pins", word), 0, 0)) for word in words)
+    except Problem as problem:
+        raise click.BadParameter(f"{problem.message}: {problem.remedy}") from None
+    if sorted(pin for pin in pins if pin not in ("vcc", "vee", "gnd", "open")) != [
+        "minus",
+        "out",
+        "plus",
+    ]:
+        raise click.BadParameter("name plus, minus and out once each; only one output is measured")
+    return pins
+
+
+def _read_supplies(context: object, option: object, texts: tuple[str, str]) -> list[float]:
+    supplies = sorted((quantity(text, ("V",))[0] for text in texts), reverse=True)
+    if not 0 < supplies[0] - supplies[1] < 1e4:
+        raise click.BadParameter("give the volts at vcc and at vee, such as 15 -15, or 3.3 0")
+    return supplies
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--model", "name", metavar="NAME", required=True, help="Its subcircuit's name.")
+@click.option(
+    "--supplies",
+    nargs=2,
+    metavar="VCC VEE",
+    required=True,
+    callback=_read_supplies,
+    help="In volts.",
+)
+@click.option(
+    "--pins", metavar="ROLE,...", callback=_read_pins, help=f"Default: {','.join(USUAL_PINS)}."
+)
+@click.option("--format", "style", type=click.Choice(["yaml", "json"]), default="yaml")
+def opamp(file: Path, name: str, supplies: list[float], pins: tuple[str, ...], style: str) -> None:
+    """Measure a vendor's op-amp model, and print the keys of opamp.
+
+    \b
+    Example:
+      spicegen opamp tl072.lib --model TL072 --supplies 15 -15
+    """
+    if not (program := find_ngspice()):
+        raise Problem("measuring a model needs ngspice, which was not found", INSTALL_HINT)
+    bench = OpampBench(program, file, name, pins, supplies)
+    with progress.shown():
+        figures = {key: value for key, value in bench.figures().items() if _counts(key, value)}
+    if "noise" not in figures:
+        figures.pop("noise_corner", None)
+    common.show_warnings(bench.warnings)
+    given = {"model": name, "file": file.as_posix(), "pins": list(pins), "supplies": supplies}
+    if style == "json":
+        numbers = {key: _rounded(value) for key, value in figures.items()}
+        text = json.dumps(given | numbers, indent=2)
+    else:
+        texts = {key: json.dumps(given[key], ensure_ascii=False) for key in ("model", "file")}
+        texts |= {"pins": f"[{', '.join(pins)}]", "supplies": "[{:g}, {:g}]".format(*supplies)}
+        texts |= {key: _as_typed(key, value) for key, value in figures.items()}
+        text = "\n".join(f"{key}: {value}" for key, value in texts.items())
+    common.print_bytes(f"{text}\n".encode())
+
+
+def _counts(key: str, value: Figure) -> bool:
+    return (
+        isinstance(value, tuple) or key not in _RANGES or _RANGES[key][0] <= value < _RANGES[key][1]
+    )
+
+
+def _rounded(value: Figure) -> float | list[float]:
+    return [to_digits(one, 3) for one in value] if isinstance(value, tuple) else to_digits(value, 3)
+
+
+def _as_typed(key: str, value: Figure) -> str:
+    if isinstance(value, tuple):
+        return f"[{value[0]:.3f}, {value[1]:.3f}]"
+    if key == "gain":
+        return f"{decibels(value):.1f}dB"
+    return f"{value / 1e6:.3g}V/us" if key == "slew" else spice_number(value)

@@ -32,6 +32,10 @@ class Part(NamedTuple):
     called: str = ""
 
     @property
+    def letter(self) -> str:
+        return self.reference[0]
+
+    @property
     def marking(self) -> str:
         """The value as a catalogue has it, such as `4.99k` or `22nF`."""
         letter = self.reference[0]
@@ -61,6 +65,8 @@ class Vendor(NamedTuple):
     # The circuit that uses it fills these in. The bandwidth is in Hz.
     stand_in: str = ""
     gbw: float = math.inf
+    # The peak volts and the Hz of the sines that are hardest on it, if the signal is known.
+    sines: tuple[tuple[float, float], ...] = ()
 
     @property
     def include_pattern(self) -> str:

@@ -1,0 +1,156 @@
+"""A circuit as its varied parts see it, so that many runs need only one simulation.
+
+A current across each part gives the impedances Z between them. A run whose admittances differ by
+ΔY is then (1 + Z·ΔY)⁻¹ away from the nominal circuit (Kron, "Tensor Analysis of Networks", 1939).
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.model.board import Part
+
+# The rows and columns that come before the parts'. Columns are causes, and rows effects.
+OUTPUT, INPUT_VOLTS, INPUT_AMPERES, EFFECTS = range(4)
+# The series ends once its terms are under this share, or else the run is solved outright.
+_CONVERGED, _MOST_TERMS = 2e-6, 14
+# Fewer runs than this are solved outright.
+_FEW_RUNS = 24
+# Where the parts' changes come back by less than this share, they cannot make it oscillate.
+_HARMLESS_LOOP, _THINNING = 0.3, 6
+_MOST_VALUES = 2_000_000
+
+
+def admittances(parts: Sequence[Part], frequencies: Complexes) -> Complexes:
+    """By frequency and part."""
+    s = 1j * math.tau * np.where(frequencies == 0, 1e-30, frequencies)[:, None]
+    powers = np.array([{"R": 0, "C": 1, "L": -1}[part.letter] for part in parts], dtype=int)
+    values = np.array([part.value for part in parts])
+    return np.asarray(s**powers * np.where(powers == 1, values, 1 / values))
+
+
+class Solution(NamedTuple):
+    """By run and frequency, for 1 at the source."""
+
+    output: Complexes
+    volts: Complexes
+    amperes: Complexes
+
+
+class Linearised:
+    """`matrices` gives one for each frequency in Hz.
+
+    Its first column is for the source. Each other one is for a current across a part, as large as
+    the part's own at 1 V. Its rows are the `EFFECTS`, and then the voltage across each part.
+    `sweep` has frequencies that show every resonance.
+    """
+
+    def __init__(
+        self, parts: Sequence[Part], matrices: Callable[[Complexes], Complexes], sweep: Reals
+    ) -> None:
+        self.parts, self.matrices, self.sweep = parts, matrices, sweep
+        self._is_direct = np.array([part.letter == "C" for part in parts], dtype=bool)
+        self._asked, self._answer = b"", np.zeros(0, dtype=complex)
+
+    def _at(self, frequencies: Complexes) -> Complexes:
+        """Batch after batch asks for the same frequencies."""
+        if frequencies.tobytes() != self._asked:
+            self._asked, self._answer = frequencies.tobytes(), self.matrices(frequencies)
+        return self._answer
+
+    def _changes(self, factors: Reals) -> Reals:
+        """Of the admittances, as shares of the nominal ones."""
+        return np.where(self._is_direct, factors, 1 / factors) - 1
+
+    def solved(self, factors: Reals, frequencies: Complexes) -> Solution:
+        """The runs share the frequencies, or each has a row of its own."""
+        changes = self._changes(factors)
+        if frequencies.ndim == 2:
+            places, inverse = np.unique(frequencies, return_inverse=True)
+            rows = np.repeat(changes, frequencies.shape[1], axis=0)
+            found = _outright(self._at(places), rows, inverse.ravel())
+            return Solution(*found.T.reshape(EFFECTS, *frequencies.shape))
+        matrices, count = self._at(frequencies), len(frequencies)
+        if not changes.any():
+            return Solution(
+                *np.repeat(matrices[None, :, :EFFECTS, 0], len(changes), 0).transpose(2, 0, 1)
+            )
+        if len(changes) < _FEW_RUNS:
+            indices = np.tile(np.arange(count), len(changes))
+            found = _outright(matrices, np.repeat(changes, count, axis=0), indices)
+            return Solution(*found.T.reshape(EFFECTS, len(changes), count))
+        middle = changes.mean(axis=0)
+        by_frequency = [_by_series(matrix, changes - middle) for matrix in _moved(matrices, middle)]
+        return Solution(*np.transpose(by_frequency, (2, 1, 0)))
+
+    def gains_from_parts(self, factors: Reals, frequencies: Reals) -> Complexes:
+        """By run, frequency and column: the output, for the source and for 1 A across each part."""
+        matrices, scale = self._at(frequencies), admittances(self.parts, frequencies)
+        found = np.array([_moved(matrices, row)[:, OUTPUT] for row in self._changes(factors)])
+        found[..., 1:] /= scale
+        return found
+
+    @cached_property
+    def _loops(self) -> Complexes:
+        return self.matrices(self.sweep)[:, EFFECTS:, 1:]
+
+    def dampings(self, factors: Reals) -> Reals:
+        """If the nominal circuit is stable: the least size of det(1 + Z·ΔY) along the axis,
+        which is negative if that winds around 0."""
+        changes = self._changes(factors)
+        if not changes.any():
+            return np.ones(len(changes))
+        gains = np.abs(np.linalg.eigvals(np.abs(self._loops) * np.abs(changes).max(axis=0))).max(
+            axis=1
+        )
+        if gains.max() < 1:
+            return np.ones(len(changes))
+        kept = (gains > _HARMLESS_LOOP) | (np.arange(len(gains)) % _THINNING == 0)
+        unit = np.eye(len(self.parts))
+        found = np.array(
+            [np.linalg.det(unit + loop * changes[:, None]) for loop in self._loops[kept]]
+        )
+        turns = np.unwrap(np.angle(found), axis=0)
+        is_stable = np.abs(turns[-1] - turns[0]) < 0.75 * math.pi
+        return np.asarray(np.where(is_stable, 1, -1) * np.minimum(np.abs(found).min(axis=0), 1.0))
+
+
+def _moved(matrices: Complexes, changes: Reals) -> Complexes:
+    """Those of the circuit with these changes, for currents as large as before."""
+    loops = np.eye(len(changes)) + matrices[:, EFFECTS:, 1:] * changes
+    found = matrices - (matrices[:, :, 1:] * changes) @ np.linalg.solve(
+        loops, matrices[:, EFFECTS:]
+    )
+    return np.asarray(found)
+
+
+def _outright(matrices: Complexes, changes: Reals, indices: Complexes) -> Complexes:
+    """The effects for each row of changes, at the matrix of that row's index."""
+    found, size = np.empty((len(changes), EFFECTS), dtype=complex), changes.shape[1]
+    step = _MOST_VALUES // (size + EFFECTS) ** 2 + 1
+    for start in range(0, len(changes), step):
+        own, rows = matrices[indices[start : start + step]], changes[start : start + step, None]
+        volts = np.linalg.solve(np.eye(size) + own[:, EFFECTS:, 1:] * rows, own[:, EFFECTS:, :1])
+        found[start : start + step] = (
+            own[:, :EFFECTS, :1] - (own[:, :EFFECTS, 1:] * rows) @ volts
+        )[..., 0]
+    return found
+
+
+def _by_series(matrix: Complexes, changes: Reals) -> Complexes:
+    """The effects of each run at one frequency. Each term passes the changes once more."""
+    onward = np.ascontiguousarray(-matrix[:, 1:].T)
+    total = np.tile(matrix[:EFFECTS, 0], (len(changes), 1))
+    volts, small = matrix[EFFECTS:, 0], _CONVERGED * abs(matrix[OUTPUT, 0])
+    for _ in range(_MOST_TERMS):
+        term = (changes * volts) @ onward
+        total += term[:, :EFFECTS]
+        volts = term[:, EFFECTS:]
+        if not len(late := np.flatnonzero(~(np.abs(term[:, OUTPUT]) <= small))):
+            return total
+    total[late] = _outright(matrix[None], changes[late], np.zeros(len(late), dtype=int))
+    return total

@@ -13,6 +13,8 @@ from spicegen.emit.subcircuits import render_library
 from spicegen.loader import load_spec, parse_spec
 from spicegen.model import ideal
 from spicegen.model.spec_file import SpecFile
+from spicegen.simulator.judging import as_judged, stand_in_warnings
+from spicegen.simulator.program import find_ngspice
 from spicegen.spec.targets import TARGETS
 
 
@@ -84,7 +86,9 @@ def measure(spec: Spec, model: str) -> dict[str, object]:
     """The model's row of `spicegen measure --format json`."""
     from spicegen.report.data_sheet import data_sheet
 
-    return data_sheet(spec._file.model(model)).record()
+    found, program = spec._file.model(model), find_ngspice()
+    _warn(stand_in_warnings([found], program))
+    return data_sheet(as_judged(found, program)).record()
 
 
 def _warn(problems: Iterable[Problem]) -> None:

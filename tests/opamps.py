@@ -3,9 +3,11 @@
 import json
 import re
 from functools import cache
+from pathlib import Path
+from random import Random
 
 import numpy as np
-from support import ROOT, need_ngspice, run, spec_of
+from support import ROOT, build, db, need_ngspice, run, spec_of
 
 from spicegen.simulator.ngspice import run_ngspice
 
@@ -58,3 +60,82 @@ def worst_offsets(library, volts, amperes=0.0):
     analyses = [f"alter {name} = {size}\nop\nalter {name} = 0" for name, size in sources]
     plots = run_ngspice(need_ngspice(), deck, analyses, outputs)
     return np.array([sum(abs(plot[out][0]) for plot in plots) for out in outputs])
+
+
+def named(name, *keys):
+    """The mapping under `opamp`: all that was measured, or the model with only these figures."""
+    found = measured(name)
+    kept = ["model", "file", "pins", "supplies", *keys] if keys else found
+    return json.dumps({key: found[key] for key in kept})
+
+
+def loop_in_ngspice(keys, mask, runs, seed=1):
+    """Of so many random boards on the vendor's model, how many keep the mask.
+
+    `mask` has the passbands, the stopbands, the ripple and the attenuation.
+    """
+    passbands, stopbands, ripple, attenuation = mask
+    parts = [row for row in table(keys, "parts") if row["value"]]
+    text = flattened(build(keys, "spice"))
+    deck = re.sub(r"(?im)^\.include.*", "", text) + "V1 in 0 DC 0 AC 1\n"
+    edges = sorted(edge for band in passbands + stopbands for edge in band)
+    sweeps = [f"ac dec 60 {edges[0]} {edges[-1]}", *(f"ac lin 25 {a} {b}" for a, b in passbands)]
+    sweeps += [f"ac lin 1 {edge} {edge}" for band in stopbands for edge in band]
+    random, analyses, plots = np.random.default_rng(seed), [], []
+    for _ in range(runs):
+        alters = "".join(
+            f"alter {row['reference']} = "
+            f"{row['value'] * (1 + float(row['tolerance'][:-1]) / 100 * random.uniform(-1, 1))}\n"
+            for row in parts
+        )
+        analyses += [alters + sweeps[0], *sweeps[1:]]
+    included, size = (
+        Path(re.search(r'(?i)\.include "(.*)"', text)[1]).read_bytes(),
+        100 * len(sweeps),
+    )
+    for start in range(0, len(analyses), size):
+        plots += run_ngspice(
+            need_ngspice(), deck, analyses[start : start + size], ["out"], "ps", included
+        )
+    f = np.concatenate([plot["frequency"].real for plot in plots[: len(sweeps)]])
+    levels = db(np.concatenate([plot["out"] for plot in plots])).reshape(runs, -1)
+    passes, stops, whole = (
+        levels[:, np.any([(f >= a * 0.9999) & (f <= b * 1.0001) for a, b in bands], axis=0)]
+        for bands in (passbands, stopbands, [(0, np.inf)])
+    )
+    peaks = whole.max(axis=1)
+    return int(
+        np.sum((passes.min(axis=1) >= peaks - ripple) & (stops.max(axis=1) <= peaks - attenuation))
+    )
+
+
+def random_mask(seed):
+    """The op-amp, the keys and the mask. Its highest cutoff is up to a thirtieth of the bandwidth."""
+    draw, name = Random(seed), ("SLOW", "JFET", "FAST")[seed % 3]
+    gbw = measured(name)["gbw"]
+    edge, gap = gbw / 30 / 10 ** draw.uniform(0, 1.2), draw.uniform(2.2, 4)
+    ripple, loss = draw.choice([0.5, 1, 2]), draw.choice([30, 40, 50, 60])
+    band = ("lowpass", "highpass", "lowpass", "bandpass")[seed % 4]
+    low = edge / draw.uniform(1.3, 4)
+    passband, stopband, passes, stops = {
+        "lowpass": (edge, edge * gap, [(edge / 100, edge)], [(edge * gap, 10 * gbw)]),
+        "highpass": (edge, edge / gap, [(edge, 2 * edge)], [(edge / gap / 30, edge / gap)]),
+        "bandpass": (
+            [low, edge],
+            [low / gap, edge * gap],
+            [(low, edge)],
+            [(low / gap / 30, low / gap), (edge * gap, 10 * gbw)],
+        ),
+    }[band]
+    response = draw.choice(["butterworth", "chebyshev", "chebyshev", "elliptic"])
+    keys = f"type: {band}, response: {response}, passband: {passband}, stopband: {stopband}"
+    keys += f", ripple: {ripple}, attenuation: {loss}, gain: {draw.choice([1, 1, 2, 10])}"
+    active = f"yield: 99%, tightest: 1%, opamp: {named(name)}"
+    return f"{keys}, active: {{{active}}}", (passes, stops, ripple, loss)
+
+
+def agree(passed, runs, other):
+    """Whether a row of `spicegen yield` is within three standard deviations of these runs."""
+    share = (passed + other["passed"] + 1) / (runs + other["runs"] + 2)
+    deviation = (share * (1 - share) * (1 / runs + 1 / other["runs"])) ** 0.5
+    return abs(passed / runs - other["yield"]) <= 3 * deviation + 1 / runs

@@ -15,6 +15,8 @@ from spicegen.emit.subcircuits import render_library
 from spicegen.loader import load_spec
 from spicegen.model.protocol import Model
 from spicegen.model.spec_file import SpecFile
+from spicegen.simulator.judging import as_judged, stand_in_warnings
+from spicegen.simulator.program import find_ngspice
 from spicegen.spec import value_types
 from spicegen.spec.targets import TARGETS
 
@@ -96,6 +98,13 @@ def chosen_models(
         if not has(model):
             raise Problem(f"{model.name} has no {what}", remedy, model.where)
     return models
+
+
+def judged_models(models: Sequence[Model]) -> list[Model]:
+    """Each with its vendor's op-amp where ngspice is there, and else with a warning."""
+    program = find_ngspice()
+    show_warnings(stand_in_warnings(models, program))
+    return [as_judged(model, program) for model in models]
 
 
 def refuse_several(models: Sequence[Model], output: Path | None) -> None:

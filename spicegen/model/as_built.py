@@ -69,6 +69,14 @@ def circuit_of(model: Model) -> Circuit:
     return found
 
 
+def is_stable(model: Model) -> bool:
+    """With every part at its value."""
+    if any(pole.real > 0 for pole in model.features().poles):
+        return False
+    board = model.body.board()
+    return not board or bool(board.dampings(row_of(*[1.0] * len(board.varied))[None, :])[0] > 0)
+
+
 def judged(model: Model, run_at: Callable[[Model, Parameters], OneRun] = run_of) -> list[Verdict]:
     """Each requirement at its own parameters. `run_at` may give a simulation for the maths."""
     runs: dict[tuple[tuple[str, float], ...], OneRun] = {}

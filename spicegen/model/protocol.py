@@ -130,6 +130,14 @@ class Body(ABC):
         """Its real parts, if it is a circuit to build."""
         return None
 
+    def in_ngspice(self, program: str, text: str = "", included: Path | None = None) -> Body:
+        """As that program solves it, if it calls a subcircuit that nothing else can.
+
+        `text` is a library and a call of the model, to take the place of its parts. It needs the
+        file `included`.
+        """
+        return self
+
     def ports(self) -> Ports | None:
         """Its S-parameters, if it is a network that works both ways."""
         return None
@@ -172,6 +180,8 @@ class Model:
     plant: Model | None = None
     # Tables of what the loader weighed, to choose it.
     weighed: tuple[Table, ...] = ()
+    # A sentence on what its figures are those of, where that could be one of two things.
+    judged: str = ""
 
     def values(self, overrides: Mapping[str, float] | None = None) -> dict[str, float]:
         """The parameters by lower-case name, as expressions look them up."""
@@ -211,6 +221,11 @@ class Model:
         analyse = self.body.noise()
         assert analyse
         return analyse()
+
+    @property
+    def judged_record(self) -> dict[str, str]:
+        """For a row of JSON or CSV."""
+        return {"judged": self.judged} if self.judged else {}
 
     @property
     def pins(self) -> tuple[str, ...]:

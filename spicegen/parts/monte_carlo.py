@@ -46,6 +46,7 @@ class Yield(NamedTuple):
     # Of each run: its least margin to a requirement, negative if it fails. It is in dB if all
     # of them limit the magnitude, and else in percent of the limit.
     margins: Reals
+    judged: str = ""
 
     @property
     def share(self) -> float:
@@ -104,7 +105,17 @@ def estimate(model: Model, runs: int, seed: int = 0, distribution: str = "unifor
     parts = dict(zip((part.reference for part in board.varied), _shares(kept, outcome)))
     passed = int(passing.sum())
     failures = _falling(_failures(bench, misses))
-    return Yield(model.name, runs, passed, failures, _falling(parts), ranked_by, spreads, margins)
+    return Yield(
+        model.name,
+        runs,
+        passed,
+        failures,
+        _falling(parts),
+        ranked_by,
+        spreads,
+        margins,
+        model.judged,
+    )
 
 
 def _measured(

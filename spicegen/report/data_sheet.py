@@ -18,7 +18,7 @@ from spicegen.figures.one_run import OneRun
 from spicegen.figures.requirement import Verdict
 from spicegen.figures.trial import Sweep, Trial
 from spicegen.model import ideal
-from spicegen.model.as_built import judged, run_of
+from spicegen.model.as_built import is_stable, judged, run_of
 from spicegen.model.protocol import Model
 from spicegen.model.tabular import Cell, Table
 from spicegen.report.formats import as_text, records_as_csv
@@ -61,8 +61,15 @@ class DataSheet(NamedTuple):
         figures: dict[str, object] = dict(self.figures)
         if self.loop_is_stable is not None:
             figures["loop_is_stable"] = self.loop_is_stable
+        if self.model.body.board() and not is_stable(self.model):
+            figures["is_stable"] = False
         rows = list(map(_verdict_record, self.verdicts))
-        return {"model": self.model.name, "figures": figures, "requirements": rows}
+        return {
+            "model": self.model.name,
+            "figures": figures,
+            "requirements": rows,
+            **self.model.judged_record,
+        }
 
 
 def data_sheet(model: Model) -> DataSheet:
@@ -163,8 +170,8 @@ def _shown(value: float, unit: str) -> str:
 
 def sheet_report(sheet: DataSheet) -> Report:
     """In the form of `spicegen table`."""
-    notes = [sheet.model.body.summary()]
-    if any(pole.real > 0 for pole in sheet.model.features().poles):
+    notes = [sheet.model.body.summary(), *sheet.model.judged_record.values()]
+    if not is_stable(sheet.model):
         notes.append("It is unstable on its own.")
     if plant := sheet.model.plant:
         state = "stable" if sheet.loop_is_stable else "UNSTABLE, so it keeps no margin"
@@ -198,6 +205,7 @@ def sheets_as(style: str, models: Sequence[Model]) -> str:
         return json.dumps([sheet.record() for sheet in sheets], indent=2) + "\n"
     records: list[dict[str, Cell]] = []
     for model, figures, verdicts, _ in sheets:
-        records += [{"model": model.name, "figure": k, "value": v} for k, v in figures.items()]
-        records += [{"model": model.name, **_verdict_record(found)} for found in verdicts]
+        rows: list[dict[str, Cell]] = [{"figure": k, "value": v} for k, v in figures.items()]
+        rows += map(_verdict_record, verdicts)
+        records += [{"model": model.name, **row, **model.judged_record} for row in rows]
     return records_as_csv(records, ("figure", "requirement", "value"))

@@ -83,7 +83,11 @@ def noise_report(total: Total) -> Report:
     table = Table(
         "noise", "Each element's share of the power", ("element", "noise_vrms", "share"), rows
     )
-    return Report(model.name, [f"{line}, at {noise.celsius:g} C."], [table] if rows else [])
+    return Report(
+        model.name,
+        [f"{line}, at {noise.celsius:g} C.", *model.judged_record.values()],
+        [table] if rows else [],
+    )
 
 
 def noise_as(style: str, models: Sequence[Model], asked: Band | None) -> str:
@@ -95,6 +99,7 @@ def noise_as(style: str, models: Sequence[Model], asked: Band | None) -> str:
         return as_text(list(map(noise_report, totals)))
     rows = [
         {"model": model.name, "rms": rms, "low_hz": band[0], "high_hz": band[1], "shares": shares}
+        | model.judged_record
         for model, band, rms, shares in totals
     ]
     return json.dumps(rows, indent=2) + "\n"

@@ -4,6 +4,7 @@ import math
 import re
 import textwrap
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from spicegen.report.listing import Report, report
 from spicegen.report.noise import noise_report, total_of
 from spicegen.report.picture import draw
 from spicegen.report.yield_formats import yield_report
+from spicegen.simulator.judging import as_judged
 from spicegen.simulator.ngspice import version_of
 from spicegen.simulator.program import find_ngspice
 from spicegen.spec.value_types import entries_of
@@ -127,15 +129,19 @@ def _findings(task: _Task) -> _Findings:
     model, board = task.model, task.model.body.board()
     warnings: list[Problem] = []
     targets = [_built(task, target, warnings) for target in task.targets]
-    noise = _noise(model) if model.body.noise() else None
+    judged = model
+    # A vendor's model that does not run has failed its checks, which say why.
+    with suppress(Problem):
+        judged = as_judged(model, task.ngspice)
+    noise = _noise(judged) if model.body.noise() else None
     with located(model.where):
         working, has_total = (
             [b.target for b in targets if not b.refusal],
             bool(noise and noise.tables),
         )
         pictures = {} if model.terminals.is_part else _pictures(model, working, has_total)
-        yields = yield_report(estimate(model, _RUNS)) if board else None
-        sheet = None if model.terminals.is_part else sheet_report(data_sheet(model))
+        yields = yield_report(estimate(judged, _RUNS)) if board else None
+        sheet = None if model.terminals.is_part else sheet_report(data_sheet(judged))
         sentences = list(dict.fromkeys(map(_sentence, warnings)))
         return _Findings(report(model), sheet, pictures, yields, noise, targets, sentences)
 

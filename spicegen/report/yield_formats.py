@@ -31,6 +31,8 @@ def yield_report(found: Yield) -> Report:
         if found.failures
         else f"no mask and no expect, so all {found.runs:,} runs pass"
     ]
+    if found.judged:
+        notes.append(found.judged)
     worst = _worst_requirement(found)
     if worst:
         notes.append(f"The requirement that fails most: {worst}.")
@@ -82,7 +84,7 @@ def _record(found: Yield) -> dict[str, Cell]:
             name + suffix: to_digits(round(v, 9), 7)
             for suffix, v in zip(("", "_low", "_high", "_sigma"), values)
         }
-    return record
+    return record | ({"judged": found.judged} if found.judged else {})
 
 
 def yields_of(models: Sequence[Model], runs: int, seed: int, distribution: str) -> list[Yield]:

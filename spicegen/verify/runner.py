@@ -39,6 +39,8 @@ class Job(NamedTuple):
     text: str | Problem
     ngspice: str | None
     is_on_disk: bool = False
+    # Whether ngspice runs a vendor's model though the target is another's. Such a circuit is plain.
+    runs_vendors: bool = False
     # Of the whole file, which `split` fills in.
     vendors: tuple[Vendor, ...] = ()
 
@@ -160,10 +162,10 @@ def _checks(job: Job, model: Model, warnings: list[Problem]) -> Iterator[tuple[s
                     ports = ports._replace(scattering=as_read(model, ports, library))
                 outcomes = ngspice_port_checks(job.ngspice, checks.text, model, ports, found)
                 yield from ((engine, outcome) for outcome in outcomes)
-            if model.vendor:
-                file = included_file(job.text, Path(job.file), model)
-                vendor_checks = VendorChecks(job.ngspice, model, library, file)
-                yield from ((engine, outcome) for outcome in vendor_checks.run())
+        if job.ngspice and model.vendor and (job.target in NGSPICE_TARGETS or job.runs_vendors):
+            engine, file = "ngspice", included_file(job.text, Path(job.file), model)
+            vendor_checks = VendorChecks(job.ngspice, model, library, file)
+            yield from ((engine, outcome) for outcome in vendor_checks.run())
     except Problem as problem:
         place = f"{problem.where}: " if problem.where else ""
         yield engine, Outcome("run", math.inf, 0.0, f"{place}{problem.message}; {problem.remedy}")

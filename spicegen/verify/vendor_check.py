@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from spicegen.base.errors import Problem
 from spicegen.base.units import engineering, hertz
 from spicegen.emit.templates import render
 from spicegen.figures.step import EDGE_DELAY, step_response
+from spicegen.model.as_built import judged
 from spicegen.model.protocol import Model
 from spicegen.netlist.library import Library
 from spicegen.simulator.cleaning import loose_text, screened
@@ -19,7 +21,7 @@ from spicegen.simulator.ngspice import run_ngspice, transient
 from spicegen.simulator.results import Plot
 from spicegen.verify.fixture import bench, output_node
 from spicegen.verify.results import Outcome
-from spicegen.verify.simulation import definition_of, source
+from spicegen.verify.simulation import definition_of, definitions_for, source
 
 _LIMIT_DB = 0.25
 _PASSBAND_POINTS = 40
@@ -34,6 +36,10 @@ _FAST_STEP = 0.03
 _OVERDRIVE = 0.05
 # In volts: the input offset of a poor op-amp.
 _MOST_OFFSET = 0.01
+# A sine may leave its small copy by this share of the output's amplitude.
+_SMALL_SIGNAL, _SIGNAL_LIMIT = 0.05, 0.03
+# It runs until the poles have settled, but for those this far under it.
+_PERIODS, _STEPS_PER_PERIOD, _FAR_POLE = (6, 200), 100, 10
 
 
 class VendorChecks:
@@ -44,9 +50,9 @@ class VendorChecks:
         assert board and vendor
         self.program, self.model, self.board, self.vendor = program, model, board, vendor
         self.content, self.loose_line = screened(file)
-        called = library.called_by(definition_of(model, library))
-        own = [found for found in called if found.name.lower() != vendor.name.lower()]
-        self.opamp = own[-1].name
+        self.file, called = file, library.called_by(definition_of(model, library))
+        self.opamp = [one.name for one in called if one.name.lower() != vendor.name.lower()][-1]
+        own = [d for d in definitions_for(model, library) if d.name.lower() != vendor.name.lower()]
         self.text = "".join(f"{line.text}\n" for found in own for line in found.statements)
 
     def run(self) -> Iterator[Outcome]:
@@ -60,6 +66,40 @@ class VendorChecks:
         slow = self.model.features().settling_time
         fast = min(slow, _TIME_STEPS * _FAST_STEP / self.vendor.gbw)
         yield max(map(self.step, dict.fromkeys([fast, slow])), key=lambda found: found.error)
+        yield from self.requirements()
+        if self.vendor.sines:
+            yield max((self.signal(*sine) for sine in self.vendor.sines), key=lambda one: one.error)
+
+    def requirements(self) -> Iterator[Outcome]:
+        """The mask and `expect`, on the library's text with the vendor's model."""
+        if not self.model.requirements:
+            return
+        call = render(
+            "common", "parts", {"title": "", "rows": [("X0", self.model.pins, self.model.name)]}
+        )
+        body = self.model.body.in_ngspice(self.program, self.text + call, self.file)
+        for verdict in judged(replace(self.model, body=body)):
+            wanted, detail = verdict.requirement, f"with {self.vendor.name}: {verdict}"
+            yield Outcome(wanted.label, max(0.0, verdict.miss), wanted.tolerated, detail)
+
+    def signal(self, volts: float, frequency: float) -> Outcome:
+        """The sine, against a small one scaled up. Slewing and clipping part the two."""
+        features = self.model.features()
+        near = tuple(p for p in features.poles if abs(p) > math.tau * frequency / _FAR_POLE)
+        periods = features._replace(poles=near).settling_time * frequency if near else 0
+        stop = float(np.clip(periods, *_PERIODS)) / frequency
+        step, outputs = 1 / (_STEPS_PER_PERIOD * frequency), []
+        times = np.arange(stop - 2 / frequency, stop, step)
+        for share in (1.0, _SMALL_SIGNAL):
+            values = {"volts": share * volts, "frequency": frequency}
+            circuit = render("verify", "sine", values) + bench(self.model, [{}])
+            (plot,) = self._simulate(circuit, [transient(step, stop)], output_node(0))
+            output = plot[output_node(0)].real
+            outputs.append(np.interp(times, plot["time"].real, output - output[0]) / share)
+        full = volts * float(np.abs(self.board.at(self.board.passband)).max())
+        error = float(np.abs(outputs[0] - outputs[1]).max()) / full
+        detail = f"distortion of {volts:g} V peak at {hertz(frequency, 3)}, with {self.vendor.name}"
+        return Outcome("signal", error, _SIGNAL_LIMIT, detail)
 
     def _simulate(self, circuit: str, analyses: Sequence[str], *nodes: str) -> list[Plot]:
         mode = "ps" if self.vendor.needs_pspice_mode else ""
@@ -73,7 +113,7 @@ class VendorChecks:
             raise
 
     def passband(self) -> Outcome:
-        """Against that with the one-pole op-amp."""
+        """Against that with the op-amp that the values were chosen for."""
         places = self.board.passband
         places = np.unique(places[:: len(places) // _PASSBAND_POINTS + 1])
         analyses = [f"ac lin 1 {f!r} {f!r}" for f in places.tolist()]

@@ -28,4 +28,4 @@ def measure(spec: Path, names: tuple[str, ...], style: str) -> None:
         "response of its own",
         "choose a model with an input and an output",
     )
-    common.print_bytes(sheets_as(style, models).encode())
+    common.print_bytes(sheets_as(style, common.judged_models(models)).encode())

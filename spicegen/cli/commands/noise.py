@@ -29,4 +29,4 @@ def noise(spec: Path, names: tuple[str, ...], band: tuple[float, float] | None, 
     models = common.chosen_models(
         loaded, names, lambda model: model.body.noise(), "parts that make noise", "add sc or active"
     )
-    common.print_bytes(noise_as(style, models, band).encode())
+    common.print_bytes(noise_as(style, common.judged_models(models), band).encode())

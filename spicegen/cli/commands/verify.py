@@ -5,7 +5,9 @@ import click
 from spicegen.base.errors import Problem
 from spicegen.base.reading import read_netlist
 from spicegen.cli import common
+from spicegen.simulator.judging import stand_in_warnings
 from spicegen.simulator.program import INSTALL_HINT, find_ngspice
+from spicegen.spec.targets import NGSPICE_TARGETS
 
 
 @click.command()
@@ -55,11 +57,13 @@ def verify(
             _read(path) if folder else text,
             program,
             is_on_disk=bool(folder),
+            runs_vendors=not any(o.spec is spec and o.target in NGSPICE_TARGETS for o in outputs),
         )
         for (spec, target, path, _), text in rendered
     ]
     found, warnings = runner.run_jobs(work, jobs)
-    common.show_warnings(warnings)
+    models = (model for spec in loaded for model in spec.models)
+    common.show_warnings([*warnings, *stand_in_warnings(models, program)])
     if not program:
         click.echo(f"ngspice was not found, so only the reader ran: {INSTALL_HINT}", err=True)
         if require_ngspice:

@@ -67,7 +67,7 @@ def yield_(
         raise Problem(
             "--min has nothing to judge", "give a model a mask or expect", models[0].where
         )
-    yields = yield_formats.yields_of(models, runs, seed, distribution)
+    yields = yield_formats.yields_of(common.judged_models(models), runs, seed, distribution)
     common.print_bytes(yield_formats.yields_as(style, yields).encode())
     if short := [found for found in yields if found.share < (least or 0)]:
         for found in short:

@@ -14,6 +14,7 @@ import numpy as np
 from spicegen.base.errors import Problem
 from spicegen.base.units import to_digits
 from spicegen.figures.limits.circuit import InputImpedance, Noise, Offset
+from spicegen.figures.magnitude import Magnitude
 from spicegen.figures.requirement import Requirement
 from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.levels import stresses
@@ -144,6 +145,13 @@ def _concerns(search: _Search, expect: Sequence[Requirement]) -> Iterator[_Conce
             yield _Concern(_of_the_offset(wanted), _against_offset(search))
         elif isinstance(wanted, Noise):
             yield _Concern(_of_the_noise(wanted), _against_noise(search))
+    stopbands = [
+        one
+        for one in (*expect, *first.mask())
+        if isinstance(one, Magnitude) and one.least == -math.inf
+    ]
+    if stopbands and opamp.is_detailed and opamp.rout:
+        yield _Concern(_of_the_leak(stopbands), _levels(search, 3, 10))
     if first.signals.peak and opamp.max_current < math.inf:
         yield _Concern(
             lambda one: _MARGIN * max(s.current.size for s in stresses(one)) / opamp.max_current,
@@ -157,6 +165,21 @@ def _of_the_input(wanted: Requirement) -> Callable[[Cascade], float]:
         f = np.array(features.frequencies(*wanted.band(features), 100, 2))
         found = cascade.impedances(np.ones((1, len(cascade.varied))), f)
         return wanted.least / float(np.abs(found).min())
+
+    return rating
+
+
+def _of_the_leak(stopbands: Sequence[Requirement]) -> Callable[[Cascade], float]:
+    """Where the design itself has room to spare, the op-amps' outputs must not use it up."""
+
+    def rating(cascade: Cascade) -> float:
+        goal, worst = cascade.goal, 0.0
+        for wanted in stopbands:
+            f = np.array(goal.features.frequencies(*wanted.band(goal.features), 200))
+            limit = 10 ** (wanted.most / 20) * (goal.peak if wanted.is_from_peak else 1.0)
+            allowed = np.maximum(limit / _MARGIN**3, _MARGIN * np.abs(goal.response(f)))
+            worst = max(worst, float((np.abs(cascade.at(f)) / allowed).max()))
+        return worst
 
     return rating
 

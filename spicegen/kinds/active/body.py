@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from spicegen.figures.features import Features
 from spicegen.figures.requirement import Requirement
 from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.drawing import CascadeDrawing, stand_in
-from spicegen.kinds.active.levels import followed_up_to
+from spicegen.kinds.active.levels import followed_up_to, worst_sines
 from spicegen.kinds.active.noise import CascadeNoise
 from spicegen.kinds.active.tables import stage_tables
+from spicegen.kinds.active.vendor import VendorBoard, VendorNoise
 from spicegen.model.board import Board
 from spicegen.model.noise import Noise
 from spicegen.model.ports import Terminals, buffered
@@ -54,12 +56,14 @@ class ActiveFilter(Body):
 
     cascade: Cascade
     savings: str = ""
+    # If the vendor's model takes the place of the op-amp that the values were chosen for.
+    simulated: VendorBoard | None = None
 
     @property
     def traits(self) -> Traits:
         opamp = self.cascade.opamp
         vendor = opamp.vendor and opamp.vendor._replace(
-            stand_in=stand_in(self.cascade), gbw=opamp.gbw
+            stand_in=stand_in(self.cascade), gbw=opamp.gbw, sines=worst_sines(self.cascade)
         )
         return Traits(
             files=(vendor.file,) if vendor else (),
@@ -94,6 +98,11 @@ class ActiveFilter(Body):
             lines.append(f"The outputs' common mode is {cascade.reference:g} V.")
         if self.savings:
             lines.append(self.savings)
+        if opamp.vendor:
+            lines.append(
+                f"These figures are not from {opamp.vendor.name}'s model. spicegen verify, "
+                "measure and yield judge that."
+            )
         if cascade.centred:
             return lines + yield_notes(cascade)
         return lines + accuracy_notes(cascade, bool(self.mask()))
@@ -115,14 +124,16 @@ class ActiveFilter(Body):
             )
 
     def response(self, values: Values, pade: int | None = None) -> Response:
-        return self.cascade.response
+        return (self.simulated or self.cascade).response
 
     def features(self, values: Values) -> Features:
         sections = self.cascade.achieved
         zeros = tuple(part.omega * root for part in sections for root in roots(part.numerator))
         poles = tuple(part.omega * root for part in sections for root in roots(part.denominator))
         found = Features(zeros, poles, self.cascade.goal.features.corners)
-        may_peak = self.cascade.opamp.is_detailed and self.cascade.goal.passes_high_frequencies
+        may_peak = (
+            self.simulated or self.cascade.opamp.is_detailed
+        ) and self.cascade.goal.passes_high_frequencies
         return found._replace(top=self.cascade.top) if may_peak else found
 
     def stage(self, draft: Draft) -> Stage:
@@ -139,7 +150,15 @@ class ActiveFilter(Body):
         return self.cascade.mask()
 
     def noise(self) -> Callable[[], Noise]:
-        return lambda: CascadeNoise(self.cascade)
+        return lambda: VendorNoise(self.simulated) if self.simulated else CascadeNoise(self.cascade)
 
     def board(self) -> Board:
-        return self.cascade
+        return self.simulated or self.cascade
+
+    def in_ngspice(self, program: str, text: str = "", included: Path | None = None) -> Body:
+        if not self.cascade.opamp.vendor:
+            return self
+        poles = self.features({}).poles
+        terminals = _terminals(self.cascade)
+        board = VendorBoard(self.cascade, terminals, poles, program, text, included)
+        return replace(self, simulated=board)

@@ -24,6 +24,8 @@ from spicegen.parts.goal import Goal
 _HUGE_ROOT = 1e9
 # The frequencies at which a load is watched for an oscillation.
 _LOAD_POINTS = 3000
+# A batch is twice as quick in pieces of so many values.
+_VALUES_IN_THE_CACHE = 8000
 
 
 class Cascade(BuiltToGoal):
@@ -173,8 +175,9 @@ class Cascade(BuiltToGoal):
         if self.is_differential:
             return self._differential_responses(factors, frequencies)
         stages = self._solved(self._varied_values(factors))
-        found: Complexes = self._response(stages, 1j * math.tau * frequencies)
-        return found
+        s = 1j * math.tau * frequencies
+        count = len(factors) * len(s) // _VALUES_IN_THE_CACHE if s.ndim == 1 else 0
+        return np.hstack([self._response(stages, part) for part in np.array_split(s, count + 1)])
 
     def powers(self, factors: Reals, frequencies: Reals) -> Reals:
         """Stages that do not load each other need no complex arithmetic."""

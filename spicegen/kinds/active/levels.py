@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.units import to_digits
 from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.panels import twins_of
 from spicegen.kinds.active.stages.equations import value_at
@@ -103,6 +104,14 @@ def stresses(cascade: Cascade) -> list[Stress]:
         )
         for name, (swings, _), (volts, amperes), offset in rows
     ]
+
+
+def worst_sines(cascade: Cascade) -> tuple[tuple[float, float], ...]:
+    """The signal's volts and Hz that ask for the most swing, slope and current."""
+    if not (peak := cascade.signals.peak):
+        return ()
+    kinds = zip(*((one.swing, one.slew, one.current) for one in stresses(cascade)))
+    return tuple((peak, f) for f in sorted({to_digits(max(kind).frequency, 3) for kind in kinds}))
 
 
 def followed_up_to(cascade: Cascade) -> float:

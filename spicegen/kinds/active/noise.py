@@ -16,7 +16,7 @@ from spicegen.model.noise import BOLTZMANN, ZERO_CELSIUS, Noise
 # A band from 0 Hz starts this far below the usual one.
 _NEAR_DC = 1e-4
 _POINTS_FOR_RUNS = 80
-_SOURCE = "source"
+SOURCE = "source"
 
 
 class CascadeNoise(Noise):
@@ -88,9 +88,9 @@ class CascadeNoise(Noise):
                 for part in parts:
                     yield part.reference, density * (part.value / total if total else 1)
                 if taken_in:
-                    yield _SOURCE, density * taken_in / total
+                    yield SOURCE, density * taken_in / total
         if cascade.source_left.ohms:
-            yield _SOURCE, self._of_the_source(s)
+            yield SOURCE, self._of_the_source(s)
 
     def _of_the_source(self, s: Complexes) -> Reals:
         """Its thermal noise, and the first op-amp's current noise where that flows through it."""
@@ -125,5 +125,5 @@ class CascadeNoise(Noise):
             (part for group in p.parts.values() for part in group) for p in self.cascade.panels
         )
         powers = [sum(found.get(part.reference, 0) for part in parts) for parts in groups]
-        powers[0] += found.get(_SOURCE, 0)
+        powers[0] += found.get(SOURCE, 0)
         return list(map(math.sqrt, powers))

@@ -141,13 +141,14 @@ def cures_for(cascade: Cascade, missed: Sequence[Verdict]) -> Cures:
 def doubts(cascade: Cascade, where: Location) -> Iterator[Problem]:
     opamp, needed = cascade.opamp, max(stage.needed_bandwidth for stage in cascade.stages)
     if opamp.gbw < _SPARE_BANDWIDTH * needed:
-        yield Curable(
-            "the values rest heavily on the op-amp's gbw, which varies from part to part",
-            "a faster op-amp needs less correction",
-            where,
-            [faster_opamps(_SPARE_BANDWIDTH * needed)],
-            "bandwidth",
-        )
+        message = "the values rest heavily on the op-amp's gbw, which varies from part to part"
+        if not cascade.centred:
+            ladders = [faster_opamps(_SPARE_BANDWIDTH * needed)]
+            yield Curable(
+                message, "a faster op-amp needs less correction", where, ladders, "bandwidth"
+            )
+        elif not opamp.gbw_tolerance:
+            yield Problem(message, "add gbw_tolerance, so that the yield counts that too", where)
     if cascade.goal.blocks_dc and (gain := offset_gain(cascade)) > MOST_OFFSET_GAIN:
         yield Problem(
             f"the response blocks DC, yet the op-amps' offsets are amplified {gain:.0f} times",

@@ -81,12 +81,17 @@ def _roots_table(cascade: Cascade) -> Table:
 
 def _stress_table(cascade: Cascade) -> Table:
     rows: list[Sequence[Cell]] = [
-        (one.reference, *(to_digits(x, 3) for x in (one.offset, one.slew.size, one.current.size)))
+        (
+            one.reference,
+            *(to_digits(x, 3) for x in (one.offset, one.slew.size / 1e6, one.current.size)),
+        )
         for one in stresses(cascade)
     ]
     peak = engineering(cascade.signals.peak or 1.0, "V")
     title = f"Each op-amp's worst offset, and what a sine of {peak} peak in the passband asks of it"
-    return Table("stresses", title, ("reference", "offset_v", "slew_v_per_s", "current_a"), rows)
+    return Table(
+        "stresses", title, ("reference", "offset_v", "volts_per_microsecond", "current_a"), rows
+    )
 
 
 def _swing_tables(cascade: Cascade) -> Iterator[Table]:

@@ -175,4 +175,7 @@ def test_the_currents_and_slopes_are_those_of_ngspice():
     for k, row in enumerate(rows, 1):
         slope = np.abs(2 * np.pi * plot["frequency"] * plot[f"v{k}"]).max()
         assert row["current_a"] == pytest.approx(np.abs(plot[f"i{k}"]).max(), rel=0.02)
-        assert row["slew_v_per_s"] == pytest.approx(slope, rel=0.02) and row["current_a"] <= 2e-3
+        assert (
+            1e6 * row["volts_per_microsecond"] == pytest.approx(slope, rel=0.02)
+            and row["current_a"] <= 2e-3
+        )

@@ -1,0 +1,166 @@
+"""A cascade with the vendor's own op-amp in it, which only ngspice can solve."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.errors import Problem
+from spicegen.emit.subcircuits import render_library
+from spicegen.emit.templates import render
+from spicegen.kinds.active.cascade import Cascade
+from spicegen.kinds.active.drawing import opamp_subcircuit
+from spicegen.kinds.active.noise import SOURCE, CascadeNoise
+from spicegen.model.board import Board, Panel
+from spicegen.model.ports import GROUND, Terminals
+from spicegen.model.sketch import REFERENCE
+from spicegen.parts.simulated import Probes, Simulated
+from spicegen.simulator.cleaning import loose_text, screened
+from spicegen.simulator.small_signal import Deck
+
+# The samples reach so far under the lowest corner, and so far over the op-amp's bandwidth.
+_BELOW, _ABOVE = 1e4, 100
+_FOR_ITS_NAME, _LOAD = "board", "load"
+
+
+class VendorBoard(Board):
+    """Where the op-amp's bandwidth varies, it does what it does with the cascade's own op-amp.
+
+    With a `text` as in `Body.in_ngspice`, no part varies.
+    """
+
+    def __init__(
+        self,
+        cascade: Cascade,
+        terminals: Terminals,
+        poles: Sequence[complex],
+        program: str,
+        text: str = "",
+        included: Path | None = None,
+    ) -> None:
+        self.cascade, self.centred, self.source = cascade, cascade.centred, cascade.source
+        self.reference, self.rails = cascade.reference, cascade.rails
+        self.inputs, self.outputs = cascade.inputs, tuple(sorted(cascade.outputs, reverse=True))
+        vendor = cascade.opamp.vendor
+        assert vendor
+        content, loose_line = screened(included or vendor.file)
+        mode = "ps" if vendor.needs_pspice_mode else ""
+        self.deck = Deck(program, self._circuit(terminals, text), "vu", mode, content)
+        self._count = 0 if text else len(self.parts)
+        signs = dict(zip(self.inputs, (1.0, -1.0)))
+        amperes = {f"{pin}_amperes": sign / len(signs) for pin, sign in signs.items()}
+        output = (*self.outputs, GROUND)
+        lowest = min(
+            [*cascade.goal.features.span, *(abs(pole) / np.pi / 2 for pole in poles if pole)]
+        )
+        band = lowest / _BELOW, _ABOVE * cascade.opamp.gbw
+        try:
+            self.simulated = Simulated(
+                self.deck,
+                Probes((output[0], output[1]), signs, amperes),
+                self.parts[: self._count],
+                band,
+                poles,
+            )
+        except Problem as problem:
+            if loose_line:
+                raise loose_text(loose_line, f", and {problem.message}") from None
+            raise Problem(
+                f"with {vendor.name}, {problem.message}", "check the model with spicegen opamp"
+            ) from None
+
+    def _circuit(self, terminals: Terminals, text: str) -> str:
+        cascade = self.cascade
+        bench = render(
+            "verify",
+            "board",
+            {"wiring": terminals.wiring, "rest": REFERENCE, "volts": cascade.reference},
+        )
+        if text:
+            return text + bench
+        name, block = opamp_subcircuit(cascade, _FOR_ITS_NAME)
+        rows = [
+            (p.reference, p.nodes, name if p.letter == "X" else p.value) for p in cascade.every_part
+        ]
+        parts = render("common", "parts", {"title": "", "rows": rows})
+        ends = render_library(list({m.name: m for m in cascade.ends.models}.values()), "spice", [])
+        return ends + render("common", *block) + parts + bench
+
+    @property
+    def panels(self) -> Sequence[Panel]:
+        return self.cascade.panels
+
+    @property
+    def passband(self) -> Reals:
+        return self.cascade.passband
+
+    @property
+    def cutoffs(self) -> tuple[float, ...]:
+        return self.cascade.cutoffs
+
+    def wanted(self, frequencies: Complexes) -> Complexes:
+        return self.cascade.wanted(frequencies)
+
+    def response(self, s: Any) -> Any:
+        found = self.simulated.matrices(np.ravel(s) / (2j * np.pi))[:, 0, 0]
+        return found.reshape(np.shape(s)) if np.ndim(s) else complex(found[0])
+
+    def responses(self, factors: Reals, frequencies: Reals) -> Complexes:
+        count = self._count
+        found = self.simulated.linearised.solved(factors[:, :count], frequencies).output
+        if (factors[:, count:] != 1).any():
+            usual = np.where(np.arange(factors.shape[1]) < count, factors, 1.0)
+            varied, nominal = (self.cascade.responses(k, frequencies) for k in (factors, usual))
+            found = found * varied / nominal
+        return found
+
+    def impedances(self, factors: Reals, frequencies: Reals) -> Complexes:
+        found = self.simulated.linearised.solved(factors[:, : self._count], frequencies)
+        return np.asarray(found.volts / (found.amperes + 1e-30))
+
+    def dampings(self, factors: Reals) -> Reals:
+        if self.simulated.unstable_poles:
+            return -np.ones(len(factors))
+        return self.simulated.linearised.dampings(factors[:, : self._count])
+
+    @cached_property
+    def _own_offset(self) -> float:
+        (plot,) = self.deck.run(["op"], self.outputs)
+        volts = [float(plot[node][0].real) for node in self.outputs]
+        return abs(volts[0] - (*volts, self.reference)[1])
+
+    def offsets(self, factors: Reals) -> Reals:
+        """A model has one offset, of one sign. So the stated ones count if they give more."""
+        stated = self.cascade.offsets(factors)
+        return np.maximum(np.zeros(len(factors)) if stated is None else stated, self._own_offset)
+
+    def common_mode_rejection(self, factors: Reals) -> Reals | None:
+        return self.cascade.common_mode_rejection(factors)
+
+
+class VendorNoise(CascadeNoise):
+    """As ngspice has it. A run differs from that as it does with the cascade's own op-amp."""
+
+    def __init__(self, board: VendorBoard) -> None:
+        super().__init__(board.cascade)
+        references = {part.reference.lower(): part.reference for part in board.every_part}
+
+        def name_of(element: str) -> str:
+            """An element of a subcircuit is called like r.xu1.xvendor.r3."""
+            own = element.split(".")[1] if "." in element else element
+            pin = own[1:] if own[0] in "rx" else ""
+            return (
+                SOURCE
+                if pin in board.inputs
+                else _LOAD
+                if pin in board.outputs
+                else references.get(own, own)
+            )
+
+        self._at = board.simulated.densities(name_of)
+
+    def _densities(self, frequencies: Reals) -> Iterator[tuple[str, Reals]]:
+        return ((name, found) for name, found in self._at(frequencies).items() if name != _LOAD)

@@ -119,7 +119,7 @@ def random_mask(seed):
     low = edge / draw.uniform(1.3, 4)
     passband, stopband, passes, stops = {
         "lowpass": (edge, edge * gap, [(edge / 100, edge)], [(edge * gap, 10 * gbw)]),
-        "highpass": (edge, edge / gap, [(edge, 2 * edge)], [(edge / gap / 30, edge / gap)]),
+        "highpass": (edge, edge / gap, [(edge, 2.9 * edge)], [(edge / gap / 30, edge / gap)]),
         "bandpass": (
             [low, edge],
             [low / gap, edge * gap],

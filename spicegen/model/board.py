@@ -100,6 +100,8 @@ class Board(ABC):
 
     # The ohms that drive it.
     source = 0.0
+    # Whether its parts carry amperes.
+    is_for_power = False
 
     @abstractmethod
     def impedances(self, factors: Reals, frequencies: Reals) -> Complexes:

@@ -51,6 +51,19 @@ class End:
             self._asked, self._answer = points.tobytes(), self._impedance(points / (2j * np.pi))
         return self._answer.reshape(np.shape(s)) if np.ndim(s) else complex(self._answer[0])
 
+    @cached_property
+    def rows(self) -> tuple[float, ...]:
+        """The Hz at which it was measured, if it was."""
+        return tuple(filter(None, self.model.features().rows)) if self.model else ()
+
+    def as_measured(self) -> "End":
+        """With its rows in place of their fit."""
+        if not (self.model and self.rows):
+            return self
+        found, response = End(self.ohms, self.model), self.model.body.response(self.model.values())
+        found._impedance = lambda f: np.array([response(2j * np.pi * one) for one in f.tolist()])
+        return found
+
     @property
     def at_dc(self) -> float:
         return float(np.abs(self.at(0j)))

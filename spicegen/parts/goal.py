@@ -42,7 +42,10 @@ class Grid(NamedTuple):
         return found
 
     def below(self, top: float) -> Grid:
-        kept = self.frequencies <= top
+        return self.between(0.0, top)
+
+    def between(self, low: float, high: float) -> Grid:
+        kept = (self.frequencies >= low) & (self.frequencies <= high)
         return Grid(self.frequencies[kept], self.weights[kept])
 
 
@@ -64,6 +67,8 @@ class Goal:
     band: tuple[float, float] | None = None
     # Whether it was chosen for its delay, as a Bessel filter or an allpass is.
     has_flat_delay: bool = False
+    # In Hz. Its grid ends there.
+    top: float = math.inf
 
     @cached_property
     def features(self) -> Features:
@@ -149,7 +154,7 @@ class Goal:
         )
         weights = np.where(share >= 1, 1.0, np.clip(share / 2, least, 0.5))
         kept = (level > self.floor) | (weights == 1) | is_whole
-        return Grid(frequencies[kept], weights[kept])
+        return Grid(frequencies[kept], weights[kept]).below(self.top)
 
     def _frequencies(self, fineness: int) -> Reals:
         found, (low, high) = self.features, self.features.span

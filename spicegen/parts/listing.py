@@ -10,6 +10,8 @@ from spicegen.parts.built import BuiltToGoal
 from spicegen.parts.goal import passband_error
 
 _KINDS = {"R": "resistor", "C": "capacitor", "L": "inductor"}
+# So that two digits are never less than the error.
+_ROUNDING_UP = 1.05
 _COLUMNS = ("reference", "part", "value", "unit", "marking", "tolerance")
 
 
@@ -36,9 +38,14 @@ def parts_table(board: Board, opamp: str = "") -> Table:
     return Table("parts", "Parts", _COLUMNS, rows)
 
 
-def accuracy_notes(board: Board, has_margins: bool) -> list[str]:
-    """The header's lines on how near the circuit comes to its design."""
+def accuracy_notes(board: Board, has_margins: bool, also: float = 0.0) -> list[str]:
+    """The header's lines on how near the circuit comes to its design.
+
+    `also` is an error in dB that was found in another way.
+    """
     error = max(round(passband_error(board), 4), 1e-4)
+    if also:
+        error = _ROUNDING_UP * max(error, also)
     notes = [f"As built, the passband is within {error:.2g} dB of the design."]
     if has_margins:
         notes.append("The design is tighter than the mask, as a margin for the parts.")

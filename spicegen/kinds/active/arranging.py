@@ -7,6 +7,7 @@ spoils neither the response nor an earlier concern. Without a concern, nothing c
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -93,7 +94,7 @@ def offset_gain(cascade: Cascade) -> float:
 
 class _Search:
     def __init__(self, build: Callable[[Arrangement], Cascade], usual: Arrangement) -> None:
-        self.build, self.arrangement, self.cascade = build, usual, build(usual)
+        self.build, self.arrangement, self.cascade = cache(build), usual, build(usual)
         self.settled: list[_Concern] = []
 
     def settle(self, concern: _Concern) -> None:
@@ -139,7 +140,9 @@ def _concerns(search: _Search, expect: Sequence[Requirement]) -> Iterator[_Conce
         yield _Concern(lambda one: offset_gain(one) / most, changes)
     if goal.peak > _SOME_GAIN:
         with suppress(Problem):
-            yield _of_needless_noise(search)
+            if opamp.current_noise or opamp.noise_corner:
+                yield _of_needless_noise(search, _QUIETER)
+            yield _of_needless_noise(search, _MUCH_QUIETER)
     for wanted in expect:
         if isinstance(wanted, Offset):
             yield _Concern(_of_the_offset(wanted), _against_offset(search))
@@ -197,17 +200,17 @@ def _of_the_noise(wanted: Requirement) -> Callable[[Cascade], float]:
     return lambda one: _MARGIN * _rms(one, wanted.low, wanted.high) / wanted.most
 
 
-def _of_needless_noise(search: _Search) -> _Concern:
+def _of_needless_noise(search: _Search, share: float) -> _Concern:
     """Only the stages that it has may move, or share the gain otherwise."""
-    cascade, opamp = search.cascade, search.cascade.opamp
-    share = _QUIETER if opamp.current_noise or opamp.noise_corner else _MUCH_QUIETER
+    cascade = search.cascade
     allowed, opamps = share * _rms(cascade), opamps_of(cascade.stages)
     amplifiers = sum(stage.is_an_amplifier for stage in cascade.stages)
     change: _Change = {"gain_first": True, "amplifiers_first": amplifiers}
     changes = [change]
     if cascade.goal.blocks_dc:
         change["most_dc_gain"] = _AIMED_OFFSET_GAIN
-        changes.append(change | {"couples_input": False})
+        if share == _MUCH_QUIETER:
+            changes.append(change | {"couples_input": False})
     return _Concern(
         lambda one: _rms(one) / allowed if opamps_of(one.stages) <= opamps else math.inf,
         changes,

@@ -1,13 +1,13 @@
 """An LC filter as a model."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from spicegen.base.units import decibels, hertz
+from spicegen.base.units import decibels, engineering, hertz
 from spicegen.expr.evaluate import Response
 from spicegen.figures.features import Features
 from spicegen.figures.one_run import OneRun
@@ -30,13 +30,10 @@ class LcFilter(Body):
 
     @property
     def traits(self) -> Traits:
-        source, load = self.circuit.request[:2]
-        wiring = {
-            "in": Wiring(1.0, resistance=source),
-            "out": Wiring(voltage_weight=1.0, resistance=load),
-        }
-        meaning = f"add a source of {source:g} ohm and a load of {load:g} ohm"
-        return Traits(terminals=Terminals(wiring, meaning), output_gain=1.0)
+        source, load = ends = self.circuit.ends
+        wiring = {"in": source.wired(Wiring(1.0)), "out": load.wired(Wiring(voltage_weight=1.0))}
+        meaning = f"add a source of {source} and a load of {load}"
+        return Traits(terminals=Terminals(wiring, meaning), output_gain=1.0, ends=ends.models)
 
     def summary(self) -> str:
         form = (
@@ -47,7 +44,7 @@ class LcFilter(Body):
     def details(self) -> list[str]:
         circuit, request = self.circuit, self.circuit.request
         lines = [
-            *circuit.goal.body.built_details(self),
+            *circuit.goal.body.built_details(self, circuit.top),
             f"Capacitors: {request.capacitors}. Inductors: {request.inductors}.",
         ]
         if circuit.network.loss:
@@ -57,6 +54,7 @@ class LcFilter(Body):
                 f"The coils have a Q of {request.inductor_q:g} at {place}; the peak is "
                 f"{loss:.2f} dB lower."
             )
+        lines += self._of_its_surroundings()
         if circuit.centred:
             return lines + yield_notes(circuit)
         if request.predistorts:
@@ -64,7 +62,24 @@ class LcFilter(Body):
             lines.append(f"The values are predistorted for them, at a flat loss of {loss:.2f} dB.")
             if circuit.network.pad:
                 lines.append("R1 gives the mismatch that this needs.")
-        return lines + ([] if request.is_exact else accuracy_notes(circuit, self.has_margins))
+        if request.is_exact:
+            return lines
+        return lines + accuracy_notes(circuit, self.has_margins, circuit.error_as_measured())
+
+    def _of_its_surroundings(self) -> Iterator[str]:
+        circuit, request = self.circuit, self.circuit.request
+        if request.across:
+            count = sum(map(len, request.across))
+            names = " ".join(name for group in circuit.references[-count:] for name in group)
+            yield f"{names} are a Zobel network, which brings the load near {request.load:.3g} ohm."
+        if any(request.strays):
+            node, coil, capacitor = map(engineering, request.strays, "FFH")
+            yield (
+                f"It has strays: {node} at each node, {coil} across each coil, and {capacitor} "
+                "in each capacitor."
+            )
+        if circuit.top < math.inf:
+            yield f"It is judged up to {hertz(circuit.top)}."
 
     def response(self, values: Values, pade: int | None = None) -> Response:
         near_dc = 1e-30j * self.circuit.cutoffs[0]
@@ -78,6 +93,9 @@ class LcFilter(Body):
         circuit = self.circuit
         if circuit.request.is_exact and not circuit.is_adjusted:
             return circuit.goal.features
+        if not circuit.network.is_plain:
+            # The values are tuned to give the design's roots, and those show where to look.
+            return circuit.goal.features._replace(top=circuit.top)
         zeros, poles = circuit.network.zeros_and_poles(circuit.values)
         # Losses move a zero at DC just off it, which says nothing about where to look.
         zeros = [zero if abs(zero) > 1.01 * circuit.network.loss else 0j for zero in zeros]

@@ -2,21 +2,26 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from spicegen.base.arrays import Complexes, PerRun, Reals
+from spicegen.base.arrays import Complexes, PerRun, Reals, decibels_of
+from spicegen.figures.requirement import Requirement
 from spicegen.kinds.lc.branches import Network
 from spicegen.kinds.lc.design import Elements, Request
 from spicegen.kinds.lc.predistortion import PAD_STOCK
 from spicegen.model.board import Panel, Part
+from spicegen.model.ends import End, Ends
 from spicegen.model.ports import GROUND
 from spicegen.model.sketch import sketch
 from spicegen.parts.built import BuiltToGoal, Element
 from spicegen.parts.goal import Goal
 
+# A load of up to so many ohms, driven from none, is taken for a loudspeaker.
+_LOUDSPEAKER_OHMS = 32
 _LENGTH, _PITCH, _RISE = 3.0, 3.0, 2.2
 # The references of a cell's elements, each with one part or a pair.
 _Cell = list[list[str]]
@@ -30,13 +35,33 @@ class Circuit(BuiltToGoal):
 
     def __init__(self, goal: Goal, request: Request, elements: Elements) -> None:
         self.goal, self.request, self.design = goal, request, elements
-        self.source = request.source
+        self.source, self.top = request.source, elements.top
+        self.is_for_power = not request.source and request.load <= _LOUDSPEAKER_OHMS
         self.network, self.values = elements.network, [sum(group) for group in elements.values]
+
+    @property
+    def ends(self) -> Ends:
+        return self.request.ends or Ends(End(self.request.source), End(self.request.load))
+
+    def mask(self) -> list[Requirement]:
+        """An open stopband ends at `top` too."""
+        return [replace(one, high=max(min(one.high, self.top), one.low)) for one in super().mask()]
+
+    def error_as_measured(self) -> float:
+        """In dB, in the passband: with the rows of a measured end in place of their fit."""
+        rows = np.array([row for end in self.ends for row in end.rows])
+        grid = self.goal.grid(8).below(self.top)
+        rows = rows[np.interp(rows, grid.frequencies, grid.weights, 0, 0) == 1]
+        if not len(rows):
+            return 0.0
+        network = self.network._replace(ends=Ends(*(end.as_measured() for end in self.ends)))
+        found = network.response(self.values, 2j * np.pi * rows)
+        return float(np.abs(decibels_of(found / self.wanted(rows))).max())
 
     @cached_property
     def references(self) -> list[list[str]]:
         """Of each element's parts."""
-        counts: Counter[str] = Counter()
+        counts: Counter[str] = Counter(R=1 if self.network.pad else 0)
         found = []
         for letter, group in zip(self.network.letters, self.design.values):
             found.append([f"{letter}{counts[letter] + k + 1}" for k in range(len(group))])
@@ -48,7 +73,7 @@ class Circuit(BuiltToGoal):
         branches, panels, passed = self.network.branches, [], 0
         count = sum(branch.is_series for branch in branches)
         line = ["in", *(f"n{k}" for k in range(1, count)), "out"]
-        title = f"Source {self.request.source:g} ohm, load {self.request.load:g} ohm"
+        title = "Source {}, load {}".format(*self.ends)
         if pad := self.network.pad:
             line[0] = "n0" if count else "out"
             resistor = Part("R1", ("in", line[0]), float(pad), PAD_STOCK.tolerance)
@@ -71,9 +96,8 @@ class Circuit(BuiltToGoal):
     def elements(self) -> list[Element]:
         request, found = self.request, []
         for names, value in zip(self.references, self.values):
-            is_coil = names[0][0] == "L"
-            stock = request.inductors if is_coil else request.capacitors
-            pair = stock.capacitor_pair if request.pairs and not is_coil else None
+            stock = request.stock_of(letter := names[0][0])
+            pair = stock.capacitor_pair if request.pairs and letter == "C" else None
             found.append(Element(tuple(names), value, stock, pair))
         return found
 
@@ -95,7 +119,7 @@ class Circuit(BuiltToGoal):
     def _varied(self, factors: Reals) -> tuple[Network, list[PerRun]]:
         varied = {part.reference: part.value * k for part, k in zip(self.parts, factors.T)}
         values: list[PerRun] = [sum(varied[n][:, None] for n in names) for names in self.references]
-        pad = varied["R1"][:, None] if "R1" in varied else self.network.pad
+        pad = varied["R1"][:, None] if self.network.pad else 0.0
         return self.network._replace(pad=pad), values
 
     def responses(self, factors: Reals, frequencies: Reals) -> Complexes:
@@ -124,10 +148,12 @@ def _in_series(cells: list[_Cell]) -> str:
 def _to_ground(cells: list[_Cell]) -> str:
     """Each part that goes to ground has a column of its own."""
     lines, x = [], 0.5 - _PITCH
-    for *coil, grounded in cells:
+    for *upper, grounded in cells:
         lines.append(f"- {max(x, 0)},0 {x + _PITCH},0")
-        top, foot = (-3, -5.4) if coil else (0, -3)
-        lines += [f"{name} {x + _PITCH},0 = {x + _PITCH},-3 flip" for (name,) in coil]
+        top = -3 * len(upper)
+        foot = top - 2.4 if upper else -3
+        for level, (name,) in enumerate(upper):
+            lines.append(f"{name} {x + _PITCH},{-3 * level} = {x + _PITCH},{-3 * level - 3} flip")
         for index, name in enumerate(grounded):
             x += _PITCH
             lines += [f"- {x - _PITCH},{y} {x},{y}" for y in sorted({0, top}) if index]

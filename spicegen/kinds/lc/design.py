@@ -20,11 +20,14 @@ from spicegen.filters.darlington import (
 )
 from spicegen.filters.definition import Filter
 from spicegen.filters.responses import MODIFIED, RESPONSES
-from spicegen.kinds.lc.branches import Builder, Network
+from spicegen.kinds.lc import zobel
+from spicegen.kinds.lc.branches import Builder, Network, Strays
 from spicegen.kinds.lc.choice import stock_values, worth_a_pair
 from spicegen.kinds.lc.fit import LadderFit
 from spicegen.kinds.lc.predistortion import predistorted
+from spicegen.kinds.lc.strays import made_up_for, top_of
 from spicegen.kinds.lc.structures import coupled, ladder, usual_coil
+from spicegen.model.ends import End, Ends
 from spicegen.parts.goal import Goal
 from spicegen.parts.stock import EXACT, Stock
 from spicegen.spec.remedies import Change, Curable
@@ -45,6 +48,23 @@ class Request(NamedTuple):
     coil: float = 0.0
     pairs: bool = False
     predistorts: bool = False
+    strays: Strays = Strays()
+    # If one of them is an impedance. `source` and `load` are then what the ladder is designed for.
+    ends: Ends | None = None
+    # What lies across the load, to flatten it.
+    across: tuple[zobel.Cell, ...] = ()
+
+    def for_the_goal(self, goal: Goal) -> "Request":
+        """With the resistances that stand for its impedances there."""
+        if not self.ends:
+            return self
+        source, load = (end.across(goal.grid().passband) for end in self.ends)
+        ohms, cells = zobel.flattened(load, source.ohms, goal) if load.model else (load.ohms, [])
+        ends = Ends(source, End(ohms, load.model))
+        return self._replace(source=source.ohms, load=ohms, ends=ends, across=tuple(cells))
+
+    def stock_of(self, letter: str) -> Stock:
+        return {"L": self.inductors, "C": self.capacitors, "R": zobel.RESISTORS}[letter]
 
     def of_exact_parts(self) -> "Request":
         capacitors, inductors = (
@@ -60,7 +80,8 @@ class Request(NamedTuple):
     def is_exact(self) -> bool:
         """Whether the circuit has just the prototype's response."""
         series = {self.capacitors.series, self.inductors.series}
-        return series == {EXACT} and self.structure == "ladder" and self.inductor_q == math.inf
+        is_ideal = self.inductor_q == math.inf and not (self.ends or any(self.strays))
+        return series == {EXACT} and self.structure == "ladder" and is_ideal
 
 
 class Normalised(NamedTuple):
@@ -80,6 +101,8 @@ class Elements(NamedTuple):
     tolerances: list[float]
     # In dB: what predistortion costs at every frequency.
     flat_loss: float = 0.0
+    # The Hz up to which it is judged.
+    top: float = math.inf
 
 
 def elements_of(design: Filter, request: Request, goal: Goal) -> Elements:
@@ -99,21 +122,30 @@ def elements_of(design: Filter, request: Request, goal: Goal) -> Elements:
             design, prototype.arms, request.source or request.load, prototype.starts_in_series
         )
     centre = math.tau * math.sqrt(design.edges[0] * design.edges[-1])
+    own = len(built.values)
+    for cell in request.across:
+        built.add(False, [cell])
     lossless = Network(tuple(built.branches), built.letters, request.source, request.load)
+    lossless = lossless._replace(strays=request.strays, ends=request.ends)
     network = lossless._replace(loss=to_digits(centre / request.inductor_q, 9))
-    exact = np.array(built.values)
-    is_coil = np.array([letter == "L" for letter in built.letters])
+    exact, is_free = np.array(built.values), np.arange(len(built.values)) < own
+    top = to_digits(top_of(network, exact, goal), 3)
+    goal = replace(goal, top=top)
+    grid = goal.grid(2)
     if request.structure == "coupled":
         # The formulas hold at the centre only, and leave the passband tilted.
-        grid = goal.grid(2)
         grid = grid._replace(weights=np.where(grid.weights == 1, 1.0, 0.0))
+        is_free &= [letter != "L" for letter in built.letters]
+    if not network.is_plain:
+        exact = made_up_for(lossless, exact, is_free, goal, grid)
+    elif request.structure == "coupled":
         exact = LadderFit(lossless, grid, decibels_of(goal.response(grid.frequencies))).tuned(
-            exact, ~is_coil
+            exact, is_free
         )
     flat_loss = 0.0
     if request.predistorts:
         network, exact, flat_loss, _ = predistorted(network, exact, goal)
-    stocks = [request.inductors if coil else request.capacitors for coil in is_coil]
+    stocks = list(map(request.stock_of, built.letters))
     paired = worth_a_pair(network, exact, stocks, goal) if request.pairs else []
     searched = [
         stock._replace(series=EXACT) if k in paired else stock for k, stock in enumerate(stocks)
@@ -126,7 +158,9 @@ def elements_of(design: Filter, request: Request, goal: Goal) -> Elements:
         stocks[k].capacitor_pair(value) if k in paired else (to_digits(value, digits),)
         for k, value in enumerate(values.tolist())
     ]
-    return Elements(prototype, network, groups, [stock.tolerance for stock in stocks], flat_loss)
+    return Elements(
+        prototype, network, groups, [stock.tolerance for stock in stocks], flat_loss, top
+    )
 
 
 def _ladder_prototype(design: Filter, request: Request) -> Normalised:

@@ -36,8 +36,15 @@ class CircuitDrawing(Drawing):
                     f"R{part.reference}", (inner, part.nodes[1]), to_digits(ohms * part.value, 12)
                 )
                 lines += [part._replace(nodes=(part.nodes[0], inner)), loss]
+            elif part.letter == "C" and (henries := network.strays.capacitor):
+                inner = f"{part.reference.lower()}_lead"
+                lead = Part(f"L{part.reference}_stray", (inner, part.nodes[1]), henries)
+                lines += [part._replace(nodes=(part.nodes[0], inner)), lead]
             else:
                 lines.append(part)
+        lines += _stray_capacitors(self.circuit)
+        if any(network.strays):
+            sheet.note("The elements that end in _stray are not to be built.")
         if not any(branch.is_series for branch in network.branches) and not network.pad:
             lines.append(Part("Vthrough", ("in", "out")))
         leaks = [Part(f"R{node}", (node, GROUND), _LEAK_OHMS) for node in _floating(parts)]
@@ -53,6 +60,20 @@ class CircuitDrawing(Drawing):
             ]
             sheet.note(f"Only for the operating point, and not to be built: {', '.join(names)}.")
         return Signal("out")
+
+
+def _stray_capacitors(circuit: Circuit) -> Iterator[Part]:
+    """A Zobel network's inner nodes have none, and nor has the one before a pad."""
+    network = circuit.network
+    node, coil, _ = network.strays
+    for part in circuit.parts if coil else ():
+        if part.letter == "L":
+            yield Part(f"C{part.reference}_stray", part.nodes, coil)
+    own = circuit.panels[bool(network.pad) : len(circuit.panels) - len(circuit.request.across)]
+    parts = (part for panel in own for group in panel.parts.values() for part in group)
+    for name in dict.fromkeys(name for part in parts for name in part.nodes) if node else ():
+        if name != GROUND:
+            yield Part(f"C{name}_stray", (name, GROUND), node)
 
 
 def _minds_a_milliohm(circuit: Circuit) -> bool:

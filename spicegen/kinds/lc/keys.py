@@ -2,17 +2,23 @@
 
 import math
 
+from spicegen.model import ends
 from spicegen.parts.demand import YIELD_KEYS
 from spicegen.parts.stock import EXACT, Stock, stock_key
 from spicegen.spec.fields import Key, Keys, record, unread
 from spicegen.spec.value_types import FLAG, keyword, measure
 
 USUAL_STOCK = Stock(EXACT, 0.05)
-LC_KEYS: Keys = {
-    "source": Key(
-        measure("ohm", above=-math.ulp(0), below=1e9), "The source's resistance, or 0.", True
+STRAYS: Keys = {
+    "node": Key(measure("F", above=-math.ulp(0), below=1e-6), "From each node to ground."),
+    "coil": Key(measure("F", above=-math.ulp(0), below=1e-6), "Across each coil."),
+    "capacitor": Key(
+        measure("H", above=-math.ulp(0), below=1e-4), "In series with each capacitor."
     ),
-    "load": Key(measure("ohm", above=1e-6, below=1e9), "The load's resistance.", True),
+}
+LC_KEYS: Keys = {
+    "source": Key(ends.SOURCE, "Ohms, which may be 0, or the name of an impedance.", True),
+    "load": Key(ends.LOAD, "Ohms, or the name of an impedance.", True),
     "structure": Key(
         keyword("ladder", "coupled"), "Default ladder; coupled is for a narrow bandpass."
     ),
@@ -29,6 +35,9 @@ LC_KEYS: Keys = {
     "pairs": Key(FLAG, "Two capacitors in parallel may stand for one; the default with yield."),
     "predistort": Key(FLAG, "Correct the values for inductor_q, at the cost of a flat loss."),
     "even_order": Key(keyword("modified"), "An even order that fits between equal ends."),
+    "strays": Key(
+        record(STRAYS, "strays", lambda own: own.values), "Those of the board and its parts."
+    ),
     **YIELD_KEYS,
 }
 LC_KEY = Key(record(LC_KEYS, "lc", unread), "Build it from coils and capacitors.")

@@ -6,18 +6,22 @@ from dataclasses import replace
 
 from spicegen.base import progress
 from spicegen.base.errors import Problem, located
+from spicegen.base.units import hertz
 from spicegen.filters.darlington import is_ratio_enough
 from spicegen.filters.definition import Filter
 from spicegen.filters.responses import MODIFIED, RESPONSES
 from spicegen.kinds.filter import as_built
 from spicegen.kinds.filter.reader import least_design, read_request
 from spicegen.kinds.lc.body import LcFilter
+from spicegen.kinds.lc.branches import Strays
 from spicegen.kinds.lc.circuit import Circuit
 from spicegen.kinds.lc.design import Request, elements_of
 from spicegen.kinds.lc.keys import USUAL_STOCK
+from spicegen.model.ends import read_ends
 from spicegen.model.kind import Context, Reading
 from spicegen.model.protocol import Model
 from spicegen.parts.demand import read_demand
+from spicegen.parts.goal import Goal
 from spicegen.parts.stock import finer_series
 from spicegen.parts.yield_design import Start, design_for_yield, steered
 from spicegen.spec.fields import Fields
@@ -33,7 +37,7 @@ _REAL = ("capacitors", "inductors", "inductor_q")
 def read_lc(fields: Fields, context: Context) -> Reading:
     as_built.refuse_ideal_keys(fields, "lc")
     fields.forbid(("gain_at",), "beside lc, whose terminations set the gain")
-    request, (design, mask) = _request(fields), read_request(fields)
+    request, (design, mask) = _request(fields, context), read_request(fields)
     if design.band == "allpass":
         raise fields.problem("type", "no ladder has the response of an allpass", "use active")
     if design.method == "pair":
@@ -47,11 +51,14 @@ def read_lc(fields: Fields, context: Context) -> Reading:
 
     def build(design: Filter) -> LcFilter:
         as_built.check_size(design, fields)
-        goal = replace(as_built.filter_goal(design, mask, fields), scale=_scale(design, request))
+        goal = as_built.filter_goal(design, mask, fields)
         with located(fields.nodes["lc"][0].where), progress.shown():
+            _check_the_rows(request, goal)
+            own = request.for_the_goal(goal)
+            goal = replace(goal, scale=_scale(design, own))
             # Centring chooses the stock values itself, and starts best from exact ones.
-            elements = elements_of(design, request.of_exact_parts() if demand else request, goal)
-            return LcFilter(Circuit(goal, request, elements), has_margins)
+            elements = elements_of(design, own.of_exact_parts() if demand else own, goal)
+            return LcFilter(Circuit(goal, own, elements), has_margins)
 
     def model_of(circuit: Circuit) -> Model:
         return as_built.model_for(LcFilter(circuit, has_margins), fields, circuit.goal.scale)
@@ -90,12 +97,16 @@ def _modified(design: Filter, fields: Fields) -> Filter:
     return replace(design, response=MODIFIED + design.response)
 
 
-def _request(fields: Fields) -> Request:
+def _request(fields: Fields, context: Context) -> Request:
     own: Fields = fields["lc"]
     structure = own.get("structure", "ladder")
     own.forbid(("coil",) if structure == "ladder" else ("first",), f"for structure: {structure}")
     stocks = (own.get(key, USUAL_STOCK) for key in ("capacitors", "inductors"))
-    request = Request(own["source"], own["load"], structure, own.get("first", ""), *stocks)
+    ends, strays = read_ends(own, context), Strays(**own.get("strays", {}))
+    request = Request(ends.source.ohms, ends.load.ohms, structure, own.get("first", ""), *stocks)
+    if strays.capacitor and own.get("pairs"):
+        message = "two capacitors in parallel resonate through their stray inductance"
+        raise own.problem("pairs", message, "remove pairs, or use a finer series")
     gain = fields.values.pop("gain", 1.0)
     if gain != 1 and not math.isclose(gain, request.divider, rel_tol=5e-3):
         raise fields.problem(
@@ -109,9 +120,20 @@ def _request(fields: Fields) -> Request:
     return request._replace(
         inductor_q=own.get("inductor_q", math.inf),
         coil=own.get("coil", 0.0),
-        pairs=own.get("pairs", "yield" in own),
+        pairs=own.get("pairs", "yield" in own and not strays.capacitor),
+        strays=strays,
+        ends=ends if ends.models else None,
         predistorts=own.get("predistort", False),
     )
+
+
+def _check_the_rows(request: Request, goal: Goal) -> None:
+    for end in request.ends or ():
+        if end.rows and not all(end.rows[0] < edge < end.rows[-1] for edge in goal.cutoffs):
+            span = f"from {hertz(end.rows[0], 3)} to {hertz(end.rows[-1], 3)}"
+            raise Problem(
+                f"{end} was measured {span}, and the cutoff lies outside", "measure a wider band"
+            )
 
 
 def _scale(design: Filter, request: Request) -> float:
@@ -142,6 +164,7 @@ def _doubts(circuit: Circuit, design: Filter, fields: Fields) -> Iterator[Proble
         message = f"the coils differ by a factor of {max(coils) / min(coils):.0f}"
         yield Curable(message, remedy, where, ladders, "values")
     if not circuit.network.loss or request.predistorts:
-        yield from as_built.poor_passband(
-            circuit, "use a finer series, or exact inductors to tune", where
-        )
+        remedy = "use a finer series, or exact inductors to tune"
+        if not circuit.network.is_plain:
+            remedy = "the strays and the ends allow no closer ladder of this order"
+        yield from as_built.poor_passband(circuit, remedy, where)

@@ -39,6 +39,9 @@ from spicegen.parts.goal import Goal
 _DROOP_DB = 0.02
 # A stopband is judged up to this share of the op-amp's gain-bandwidth.
 _STOPBAND_REACH = 30
+# With an op-amp that is described in detail, such a passband is held over at least this ratio, and
+# beyond that up to no more than this share of the gain-bandwidth.
+_LEAST_PASSBAND, _DESCRIBED_REACH = 3, 10
 _ROUGH_DRAWS = 600
 # The first stage's resistors lie this far above the source's resistance.
 _OVER_THE_SOURCE = 3
@@ -272,9 +275,10 @@ def _top_frequency(
     ratios = (built_over_planned(*stage, opamp, above) for stage in zip(topologies, rough))
     droop = np.abs(sum(decibels_of(ratio)[0] for ratio in ratios))
     top = float(above[max(int(np.argmax(droop > _DROOP_DB)) - 1, 0)])
-    if opamp.second_pole < math.inf:
+    if opamp.is_detailed:
+        edges = [*goal.features.corners, *(one.low for one in goal.body.mask())]
         # Two poles can be flat far beyond where they describe the op-amp.
-        top = min(top, max(above[0], opamp.gbw / _STOPBAND_REACH))
+        top = max(min(top, opamp.gbw / _DESCRIBED_REACH), _LEAST_PASSBAND * max(edges))
     return to_digits(top, 2)
 
 

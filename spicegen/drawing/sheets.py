@@ -14,15 +14,16 @@ from spicegen.drawing.geometry import fewest_wires, junctions
 from spicegen.drawing.layout import Editor, Page, page_for, plain_lines, what_was_asked
 from spicegen.emit.subcircuits import render_library, render_model
 from spicegen.emit.templates import render
+from spicegen.model.board import Board
 from spicegen.model.protocol import Model
+from spicegen.parts.catalogue import chip, footprint_of
 
 SUFFIXES = {"kicad": ".kicad_sch", "ltspice": ".asc"}
 EDITORS = {
     "kicad": Editor({"R": 6, "C": 6, "L": 6, "V": 8}, makes_boards=True),
     "ltspice": Editor({"R": 5, "C": 4, "L": 5, "V": 5}, makes_boards=False),
 }
-_METRIC = {"0402": "1005", "0603": "1608", "0805": "2012", "1206": "3216"}
-SIZES = tuple(_METRIC)
+_USUAL_SIZE, _OPAMP = "0805", "Package_SO:SOIC-8_3.9x4.9mm_P1.27mm"
 # What KiCad's title block has room for.
 _COMMENTS, _COMMENT_WIDTH, _TITLE_WIDTH = 4, 70, 46
 
@@ -35,11 +36,21 @@ class SheetFiles(NamedTuple):
     project: dict[Path, str]
 
 
-def footprints_of(size: str) -> dict[str, str]:
-    """Those of KiCad's own libraries, by the letter of a reference."""
-    kinds = {"R": "Resistor", "C": "Capacitor", "L": "Inductor"}
-    chips = {k: f"{kind}_SMD:{k}_{size}_{_METRIC[size]}Metric" for k, kind in kinds.items()}
-    return chips | {"U": "Package_SO:SOIC-8_3.9x4.9mm_P1.27mm"}
+def footprints_of(board: Board, size: str | None, named: Mapping[str, str]) -> dict[str, str]:
+    """By reference, from KiCad's own libraries. `named` has some by a reference's letter.
+
+    A `size` holds for every part. Without one, each part gets a package that it comes in.
+    """
+    found = {}
+    for part in board.every_part:
+        reference = part.reference.removeprefix("X")
+        if reference[0] in named or not part.value:
+            found[reference] = named.get(reference[0], _OPAMP)
+        else:
+            found[reference] = (
+                chip(part.letter, size) if size else footprint_of(part, board, _USUAL_SIZE)
+            )
+    return found
 
 
 def sheet_files(model: Model, editor: str, path: Path, footprints: Mapping[str, str]) -> SheetFiles:

@@ -7,12 +7,13 @@ from spicegen.base.units import decibels, percent
 from spicegen.model.board import UNITS, Board
 from spicegen.model.tabular import Cell, Table
 from spicegen.parts.built import BuiltToGoal
+from spicegen.parts.catalogue import kind_of
 from spicegen.parts.goal import passband_error
 
 _KINDS = {"R": "resistor", "C": "capacitor", "L": "inductor"}
 # So that two digits are never less than the error.
 _ROUNDING_UP = 1.05
-_COLUMNS = ("reference", "part", "value", "unit", "marking", "tolerance")
+_COLUMNS = ("reference", "part", "value", "unit", "marking", "tolerance", "kind")
 
 
 def parts_table(board: Board, opamp: str = "") -> Table:
@@ -25,13 +26,22 @@ def parts_table(board: Board, opamp: str = "") -> Table:
             UNITS[letter],
             part.marking,
             percent(part.tolerance),
+            kind.name if (kind := kind_of(part, board)) else None,
         )
         for letter in _KINDS
         for part in board.parts
         if part.reference[0] == letter
     ]
     rows += [
-        (p.reference, "op-amp", None, None, opamp, percent(p.tolerance) if p.tolerance else None)
+        (
+            p.reference,
+            "op-amp",
+            None,
+            None,
+            opamp,
+            percent(p.tolerance) if p.tolerance else None,
+            None,
+        )
         for p in board.every_part
         if not p.value
     ]

@@ -5,24 +5,27 @@ import click
 
 from spicegen.base.errors import Location, Problem
 from spicegen.cli import common
-from spicegen.drawing.sheets import SIZES, SUFFIXES, footprints_of, sheet_files
+from spicegen.drawing.sheets import SUFFIXES, footprints_of, sheet_files
+from spicegen.model.protocol import Model
+from spicegen.parts.catalogue import SIZES, footprint_of
 
-_DEFAULT_SIZE = "0805"
+# A size if one was given, and the footprints that were named, by their letters.
+_Footprints = tuple[str | None, dict[str, str]]
 
 
-def _read_footprints(context: object, option: object, texts: tuple[str, ...]) -> dict[str, str]:
-    sizes, named = [_DEFAULT_SIZE], {}
+def _read_footprints(context: object, option: object, texts: tuple[str, ...]) -> _Footprints:
+    size, named = None, {}
     for text in texts:
         if found := re.fullmatch(r"([RCLU])=([\w .,+()-]+:[\w .,+()-]+)", text):
             named[found[1]] = found[2]
         elif text in SIZES:
-            sizes.append(text)
+            size = text
         else:
             raise click.BadParameter(
                 f"give one of {', '.join(SIZES)}, or R, C, L or U and a footprint with its "
                 "library, such as U=Package_DIP:DIP-8_W7.62mm"
             )
-    return footprints_of(sizes[-1]) | named
+    return size, named
 
 
 @click.command()
@@ -42,7 +45,7 @@ def _read_footprints(context: object, option: object, texts: tuple[str, ...]) ->
     multiple=True,
     metavar="SIZE|R=LIB:NAME",
     callback=_read_footprints,
-    help=f"For KiCad: {', '.join(SIZES)}, or any for R, C, L or U. Default: {_DEFAULT_SIZE}.",
+    help=f"For KiCad: {', '.join(SIZES)}, or any for R, C, L or U. Default: what each comes in.",
 )
 @click.option("--force", is_flag=True, help="Replace a sheet that exists.")
 def schematic(
@@ -51,7 +54,7 @@ def schematic(
     names: tuple[str, ...],
     folder: Path | None,
     output: Path | None,
-    footprints: dict[str, str],
+    footprints: _Footprints,
     force: bool,
 ) -> None:
     """Write a circuit as a sheet to edit in KiCad or LTspice.
@@ -74,7 +77,7 @@ def schematic(
         path = (folder or Path()) / f"{loaded.stem}.{model.name}{SUFFIXES[editor]}"
         path = path if output in (None, common.STREAM) else output or path
         common.quotable(path.name)
-        sheet, beside, project = sheet_files(model, editor, path, footprints)
+        sheet, beside, project = sheet_files(model, editor, path, _footprints(model, *footprints))
         if output == common.STREAM:
             files[output] = sheet
             continue
@@ -82,6 +85,22 @@ def schematic(
             _refuse_replacing(path, beside)
         files |= {path: sheet, **beside, **{p: t for p, t in project.items() if not p.exists()}}
     common.deliver({path: text.encode() for path, text in files.items()}, loaded.inputs())
+
+
+def _footprints(model: Model, size: str | None, named: dict[str, str]) -> dict[str, str]:
+    """Warns of the parts that do not come in the size."""
+    board = model.body.board()
+    assert board
+    found = footprints_of(board, size, named)
+    own = (part for part in board.parts if size and part.letter not in named)
+    if odd := [
+        p.reference for p in own if size and found[p.reference] != footprint_of(p, board, size)
+    ]:
+        message = f"{', '.join(odd)} of {model.name} do not come in the size {size}"
+        common.show_warnings(
+            [Problem(message, "leave the size out, or name a footprint", model.where)]
+        )
+    return found
 
 
 def _refuse_replacing(sheet: Path, beside: dict[Path, str]) -> None:

@@ -12,6 +12,7 @@ from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.levels import stresses
 from spicegen.kinds.active.opamp import OpAmp
 from spicegen.kinds.active.search.refusals import faster_opamps
+from spicegen.parts.catalogue import out_of_every_range, unsold
 from spicegen.parts.stock import finer_series
 from spicegen.spec.fields import Fields
 from spicegen.spec.remedies import Change, Curable, Cures, scaled, spice_number
@@ -149,6 +150,10 @@ def doubts(cascade: Cascade, where: Location) -> Iterator[Problem]:
             )
         elif not opamp.gbw_tolerance:
             yield Problem(message, "add gbw_tolerance, so that the yield counts that too", where)
+    if odd := out_of_every_range(cascade):
+        listed = ", ".join(f"{part.reference} = {part.marking}" for part in odd[:6])
+        yield Problem(f"nobody sells such values: {listed}", "narrow the ranges of values", where)
+    yield from unsold(cascade, where)
     if cascade.goal.blocks_dc and (gain := offset_gain(cascade)) > MOST_OFFSET_GAIN:
         yield Problem(
             f"the response blocks DC, yet the op-amps' offsets are amplified {gain:.0f} times",

@@ -17,7 +17,7 @@ from spicegen.kinds.active.noise import SOURCE, CascadeNoise
 from spicegen.model.board import Board, Panel
 from spicegen.model.ports import GROUND, Terminals
 from spicegen.model.sketch import REFERENCE
-from spicegen.parts.simulated import Probes, Simulated
+from spicegen.parts.linear.simulated import Probes, Simulated
 from spicegen.simulator.cleaning import loose_text, screened
 from spicegen.simulator.small_signal import Deck
 

@@ -20,6 +20,7 @@ from spicegen.kinds.lc.keys import USUAL_STOCK
 from spicegen.model.ends import read_ends
 from spicegen.model.kind import Context, Reading
 from spicegen.model.protocol import Model
+from spicegen.parts.catalogue import out_of_every_range, unsold
 from spicegen.parts.demand import read_demand
 from spicegen.parts.goal import Goal
 from spicegen.parts.stock import finer_series
@@ -27,8 +28,6 @@ from spicegen.parts.yield_design import Start, design_for_yield, steered
 from spicegen.spec.fields import Fields
 from spicegen.spec.remedies import Curable, Cures, scaled
 
-# Beyond these a part is a stray of the board, or too big for it.
-_LEAST, _MOST = {"R": 0.0, "C": 0.3e-12, "L": 1e-9}, {"R": math.inf, "C": 10e-3, "L": 20.0}
 _WIDEST_SPREAD = 300
 # The keys that make it a circuit whose parts will miss their values.
 _REAL = ("capacitors", "inductors", "inductor_q")
@@ -153,9 +152,7 @@ def _doubts(circuit: Circuit, design: Filter, fields: Fields) -> Iterator[Proble
     if request.structure == "coupled":
         remedy = "choose another coil"
     ladders = [[{"lc.structure": "coupled"}]] if could_couple else []
-    odd = [
-        p for p in circuit.parts if not _LEAST[p.reference[0]] <= p.value <= _MOST[p.reference[0]]
-    ]
+    odd = out_of_every_range(circuit)
     coils = [part.value for part in circuit.parts if part.reference[0] == "L"]
     if odd:
         listed = ", ".join(f"{part.reference} = {part.marking}" for part in odd[:6])
@@ -163,6 +160,7 @@ def _doubts(circuit: Circuit, design: Filter, fields: Fields) -> Iterator[Proble
     elif could_couple and max(coils) > _WIDEST_SPREAD * min(coils):
         message = f"the coils differ by a factor of {max(coils) / min(coils):.0f}"
         yield Curable(message, remedy, where, ladders, "values")
+    yield from unsold(circuit, where)
     if not circuit.network.loss or request.predistorts:
         remedy = "use a finer series, or exact inductors to tune"
         if not circuit.network.is_plain:

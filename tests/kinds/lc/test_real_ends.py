@@ -38,7 +38,9 @@ def test_a_resistance_and_an_inductance(response, band, order, edges, stock):
         library, "V1 in 0 AC 1\nX1 in out dut\nR1 out c 6.2\nL1 c 0 0.9m\n", "dec 50 20 20k"
     )
     wanted = scipy_response(response, band, order, edges, f)
-    assert np.abs(db(found / wanted))[np.abs(wanted) > (0.49 if stock else 0.1)].max() < (0.5 if stock else 0.1)
+    assert np.abs(db(found / wanted))[np.abs(wanted) > (0.49 if stock else 0.1)].max() < (
+        0.5 if stock else 0.1
+    )
     assert "Zobel" in library and "R1" in elements(library)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from spicegen.base.arrays import Complexes, Reals
 from spicegen.model.board import Part
 from spicegen.numerics.sampled import Sampled
-from spicegen.parts.linearised import EFFECTS, INPUT_AMPERES, Linearised, admittances
+from spicegen.parts.linear.linearised import EFFECTS, INPUT_AMPERES, Linearised, admittances
 from spicegen.simulator.small_signal import Deck, Pair, Probe, sweeps_over
 
 # A pole is unstable if it lies this share of its size to the right of the axis.

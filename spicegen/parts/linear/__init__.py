@@ -1,0 +1,1 @@
+"""Any circuit around its operating point, as its varied parts see it."""

@@ -7,11 +7,11 @@ from pathlib import Path
 from random import Random
 
 import numpy as np
-from support import ROOT, build, db, need_ngspice, run, spec_of
+from support import SPECS, build, db, need_ngspice, run, spec_of
 
 from spicegen.simulator.ngspice import run_ngspice
 
-LIBRARY = ROOT / "tests" / "inputs" / "opamps.lib"
+LIBRARY = SPECS / "opamps.lib"
 
 
 @cache
@@ -69,7 +69,7 @@ def named(name, *keys):
     return json.dumps({key: found[key] for key in kept})
 
 
-def loop_in_ngspice(keys, mask, runs, seed=1):
+def loop_in_ngspice(keys, mask, runs, seed=1, is_one_sweep=False):
     """Of so many random boards on the vendor's model, how many keep the mask.
 
     `mask` has the passbands, the stopbands, the ripple and the attenuation.
@@ -81,6 +81,7 @@ def loop_in_ngspice(keys, mask, runs, seed=1):
     edges = sorted(edge for band in passbands + stopbands for edge in band)
     sweeps = [f"ac dec 60 {edges[0]} {edges[-1]}", *(f"ac lin 25 {a} {b}" for a, b in passbands)]
     sweeps += [f"ac lin 1 {edge} {edge}" for band in stopbands for edge in band]
+    sweeps = sweeps[:1] if is_one_sweep else sweeps
     random, analyses, plots = np.random.default_rng(seed), [], []
     for _ in range(runs):
         alters = "".join(

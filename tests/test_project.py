@@ -70,7 +70,6 @@ def check_commands_with_the_core_alone(folder):
         for path in filter(Path.exists, (home, home.with_name(f"{name}.libs"))):
             (folder / "site" / path.name).symlink_to(path)
     shutil.copytree(SPECS, folder / "specs")
-    shutil.copy(ROOT / "tests" / "inputs" / "opamps.lib", folder)
     extras_needed = {
         "build specs/active_examples.yaml specs/table_examples.yaml -t spice -d out --testbench": None,
         "check specs/antialias.yaml -d specs/models": None,
@@ -79,7 +78,7 @@ def check_commands_with_the_core_alone(folder):
         "verify specs/lc_examples.yaml -t pspice": None,
         "yield specs/active_examples.yaml --runs 10": None,
         "noise specs/active_examples.yaml": None,
-        "opamp opamps.lib --model SLOW --supplies 15 -15": None,
+        "opamp specs/opamps.lib --model SLOW --supplies 15 -15": None,
         "noise specs/sc_examples.yaml": "sc",
         "convert specs/models/antialias.pspice.lib -o out/converted.lib": None,
         "schematic specs/active_examples.yaml": None,

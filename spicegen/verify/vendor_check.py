@@ -34,8 +34,8 @@ _TIME_STEPS, _STEPS_PER_RISE = 3000, 15
 _FAST_STEP = 0.03
 # In volts across the inputs: above any offset, and below the input's clamps.
 _OVERDRIVE = 0.05
-# In volts: the input offset of a poor op-amp.
-_MOST_OFFSET = 0.01
+# In volts: the input offset of a poor op-amp. A design amplifies it by no more than the second.
+_MOST_OFFSET, _MOST_OFFSET_GAIN = 0.01, 100
 # A sine may leave its small copy by this share of the output's amplitude.
 _SMALL_SIGNAL, _SIGNAL_LIMIT = 0.05, 0.03
 # It runs until the poles have settled, but for those this far under it.
@@ -144,6 +144,8 @@ class VendorChecks:
         circuit = source() + bench(self.model, [{}], reads_common_mode=is_differential)
         (plot,) = self._simulate(circuit, ["op"], output_node(0))
         volts, gain = abs(float(plot[output_node(0)][0].real)), abs(self.board.at(np.zeros(1))[0])
+        # Where DC is blocked, the stages after that still amplify their offsets.
+        gain = max(gain, min(np.abs(self.board.at(self.board.passband)).max(), _MOST_OFFSET_GAIN))
         limit = _MOST_OFFSET * (len(self.board.panels) + 1) * (1 + float(gain))
         return Outcome("rest", volts, limit, f"volts from the reference, with {self.vendor.name}")
 

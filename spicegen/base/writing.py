@@ -11,7 +11,7 @@ from spicegen.base.errors import Location, Problem
 
 def write_all(files: Mapping[Path, bytes], inputs: Iterable[Path] = ()) -> None:
     """Write every file beside its place first, and only then move each into place."""
-    _refuse_overwriting(files, inputs)
+    refuse_overwriting(files, inputs)
     staged: dict[Path, Path] = {}
     devices: list[Path] = []
     path = Path()
@@ -51,7 +51,7 @@ def identity(path: Path) -> str:
     return os.path.realpath(path).casefold()
 
 
-def _refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     protected = set(map(identity, inputs))
     for path in outputs:
         if identity(path) in protected:

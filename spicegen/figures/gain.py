@@ -9,12 +9,12 @@ from spicegen.base.arrays import Indices, Reals, power_decibels
 from spicegen.base.units import HALF_POWER_DB
 from spicegen.figures.one_run import OneRun
 from spicegen.figures.trial import Trial
-from spicegen.numerics.search import crossing
 
 # Up to this share of the peak's power, a cutoff is a clear crossing. The edge of a ripple is not.
 _CLEAR_CROSSING = 0.505
 # An end is flat if it moves by less than this many dB from one point of a sweep to the next.
 _FLAT_DB = 0.01
+_ZOOMS, _ZOOM_POINTS = 5, 40
 
 
 class Gauge(NamedTuple):
@@ -83,6 +83,16 @@ class Passband(NamedTuple):
     frequencies: list[float]
 
 
+def _edge(run: OneRun, low: float, high: float, level: float) -> float:
+    """Where the level is crossed between two frequencies. Many points at a time take few calls."""
+    for _ in range(_ZOOMS):
+        places = np.linspace(low, high, _ZOOM_POINTS).tolist()
+        is_above = np.array(run.levels(places)) > level
+        after = max(int(np.argmax(is_above != is_above[0])), 1)
+        low, high = places[after - 1], places[after]
+    return (low + high) / 2
+
+
 def passband_of(run: OneRun, gain_at: float | None) -> Passband:
     """Of one response of any shape. A cutoff has half the power of the peak.
 
@@ -98,12 +108,9 @@ def passband_of(run: OneRun, gain_at: float | None) -> Passband:
         stands_out = levels[end] > min(levels[-1 - end], half - 2 * HALF_POWER_DB) + HALF_POWER_DB
         return is_flat and stands_out
 
-    def is_inside(frequency: float) -> bool:
-        return run.levels([frequency])[0] > half
-
     passes_low, passes_high = passes(0, 1), passes(-1, -2)
     edges = [
-        crossing(is_inside, low, high) if after > half else crossing(is_inside, high, low)
+        _edge(run, low, high, half)
         for low, high, before, after in zip(places, places[1:], levels, levels[1:])
         if (before > half) != (after > half)
     ]

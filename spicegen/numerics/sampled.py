@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spicegen.base.arrays import Complexes, Reals
+from spicegen.base.arrays import Complexes, Indices, Reals
 from spicegen.numerics.barycentric import Barycentric, fitted
 
 # A window spans so many decades, and is fitted so much further on each side.
@@ -16,6 +16,8 @@ _GLOBAL_TOLERANCE, _GLOBAL_NODES, _GLOBAL_POINTS = 1e-7, 70, 500
 _NOTHING = 1e-9
 # A pole counts if it moves some function by this share of its size.
 _NOTICEABLE = 2e-3
+# Two fits have the same pole if they agree within this share.
+_SAME_POLE = 0.01
 
 
 class Sampled:
@@ -26,10 +28,23 @@ class Sampled:
     """
 
     def __init__(self, frequencies: Reals, samples: Complexes) -> None:
-        order = np.unique(np.round(np.log(frequencies), 7), return_index=True)[1]
+        order = self.order_of(frequencies)
         self.frequencies, self.samples = frequencies[order], samples[order]
         self._decades = np.log10(self.frequencies / self.frequencies[0])
         self._windows: dict[int, Barycentric] = {}
+
+    @staticmethod
+    def order_of(frequencies: Reals) -> Indices:
+        """The indices of those that are kept, rising."""
+        return np.unique(np.round(np.log(frequencies), 7), return_index=True)[1]
+
+    @staticmethod
+    def is_off_the_axis(frequencies: Complexes) -> bool:
+        return bool((np.abs(np.imag(frequencies)) > 1e-6 * np.abs(frequencies)).any())
+
+    def carried_to(self, frequencies: Complexes, rows: Complexes) -> Complexes:
+        """Other functions of about the same poles, each given as a row of samples."""
+        return np.asarray(rows[:, self._whole.chosen] @ self._whole.shares(1j * frequencies).T)
 
     def _window(self, index: int) -> Barycentric:
         if index not in self._windows:
@@ -63,13 +78,8 @@ class Sampled:
     def at(self, frequencies: Complexes) -> Complexes:
         """By frequency and function. Off the axis a frequency is s/2πj. Past the samples' ends,
         each function goes on at its slope there."""
-        if (
-            np.iscomplexobj(frequencies)
-            and (np.abs(frequencies.imag) > 1e-6 * np.abs(frequencies)).any()
-        ):
-            return np.asarray(
-                self._whole.shares(1j * frequencies) @ self.samples[self._whole.chosen]
-            )
+        if self.is_off_the_axis(frequencies):
+            return self.carried_to(frequencies, self.samples.T).T
         sizes = np.abs(frequencies)
         inside = np.clip(sizes, self.frequencies[0], self.frequencies[-1])
         decades = np.minimum(np.log10(inside / self.frequencies[0]), self._decades[-1] - 1e-9)
@@ -109,3 +119,14 @@ class Sampled:
             math.tau * complex(pole.real, pole.imag if pole.imag > 0.01 * abs(pole) else 0.0)
             for pole in found[counts].tolist()
         ]
+
+    @cached_property
+    def sure_poles(self) -> list[complex]:
+        """Those of `poles` that the samples around them show too, on the same side of the axis."""
+        found = []
+        for pole in self.poles:
+            decades = math.log10(abs(pole) / math.tau / self.frequencies[0])
+            near = math.tau * self._window(int(decades / _WINDOW)).poles()
+            if ((np.abs(near - pole) < _SAME_POLE * abs(pole)) & (near.real * pole.real > 0)).any():
+                found.append(pole)
+        return found

@@ -25,11 +25,9 @@ class Element(NamedTuple):
     pair: Callable[[float], tuple[float, ...]] | None
 
 
-class BuiltToGoal(Board):
-    """The passband is held up to `top`, in Hz."""
+class Adjustable(Board):
+    """A board whose values a search may change."""
 
-    goal: Goal
-    top = math.inf
     # In dB: the change of gain that is as bad as some more boards that fail.
     gain_leeway = 0.03
 
@@ -41,11 +39,18 @@ class BuiltToGoal(Board):
     @abstractmethod
     def with_parts(
         self, values: Sequence[tuple[float, ...]], tolerances: Sequence[float]
-    ) -> "BuiltToGoal":
+    ) -> "Adjustable":
         """The same circuit, with these for its `elements`."""
 
     def is_stable(self) -> bool:
         return True
+
+
+class BuiltToGoal(Adjustable):
+    """The passband is held up to `top`, in Hz."""
+
+    goal: Goal
+    top = math.inf
 
     def wanted(self, frequencies: Complexes) -> Complexes:
         return self.goal.response(frequencies)

@@ -19,8 +19,8 @@ from spicegen.figures.requirement import Requirement
 from spicegen.figures.trial import Sweep, Trial
 from spicegen.model.protocol import Model
 from spicegen.parts.bench import BATCH, STABILITY, Bench, Boards
-from spicegen.parts.built import BuiltToGoal
-from spicegen.parts.shape import Shape
+from spicegen.parts.built import Adjustable
+from spicegen.parts.shape import shape_of
 
 # The runs that steer the search, and of their misses, the worst ones whose slopes are taken.
 _RUNS, _SLOPES = 800, 160
@@ -72,10 +72,10 @@ class Centring:
     """A design is the `shifts` of the elements' logarithms from the board's, and their
     tolerances."""
 
-    def __init__(self, model: Model, board: BuiltToGoal, grip: float = 0.0) -> None:
+    def __init__(self, model: Model, board: Adjustable, grip: float = 0.0) -> None:
         """With a `grip`, stability steers too, and straying from the shape costs in proportion."""
         self.model, self.board, self.elements = model, board, board.elements
-        self.shape, self.grip = Shape(model, board), grip
+        self.shape, self.grip = shape_of(model, board), grip
         bench = Bench(model, board)
         owners = {name: k for k, element in enumerate(self.elements) for name in element.references}
         # A column for each varied part, with a 1 for the element that it belongs to.

@@ -11,7 +11,8 @@ from spicegen.figures.one_run import OneRun
 from spicegen.figures.phase import delays_of
 from spicegen.figures.runs import Runs
 from spicegen.model.protocol import Model
-from spicegen.parts.built import BuiltToGoal
+from spicegen.parts.bench import Boards
+from spicegen.parts.built import Adjustable, BuiltToGoal
 
 # A passband may stray by so many dB, and a flat delay vary by this share more than its design's.
 PASSBAND_DB, DELAY_SHARE = 0.25, 0.02
@@ -19,6 +20,22 @@ _POINTS = 24
 
 
 class Shape:
+    """What a board must keep beside its requirements. A user's own circuit has nothing."""
+
+    def strays(self, runs: Boards) -> Reals:
+        """By run and point, as a share of what is allowed."""
+        return np.zeros((len(runs.factors), 0))
+
+    def fault(self, board: Adjustable) -> str:
+        """How the board has left the shape, if it has."""
+        return ""
+
+
+def shape_of(model: Model, board: Adjustable) -> Shape:
+    return _Designed(model, board) if isinstance(board, BuiltToGoal) else Shape()
+
+
+class _Designed(Shape):
     """The passband of a design without a mask, and the delay of a Bessel or allpass filter."""
 
     def __init__(self, model: Model, board: BuiltToGoal) -> None:
@@ -45,14 +62,12 @@ class Shape:
         delays = delays_of(runs, self.features, self.flat)
         return delays / delays.mean(axis=1, keepdims=True) if len(self.flat) else delays
 
-    def strays(self, runs: Runs) -> Reals:
-        """By run and point, as a share of what is allowed."""
+    def strays(self, runs: Boards) -> Reals:
         levels = (decibels_of(runs.at(self.places)) - self.levels) / self.most_db
         delays = (self._relative_delays(runs) - self.delays) / (DELAY_SHARE / 2)
         return np.hstack([levels, delays])
 
-    def fault(self, board: BuiltToGoal) -> str:
-        """How the board has left the shape, if it has."""
+    def fault(self, board: Adjustable) -> str:
         error = np.abs(decibels_of(board.at(self.places)) - self.levels).max(initial=0.0)
         if error > self.most_db:
             return f"its passband is off by {error:.2g} dB"

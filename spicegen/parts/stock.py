@@ -12,7 +12,7 @@ from spicegen.base.errors import Problem, quoted
 from spicegen.base.units import percent, to_digits
 from spicegen.spec.fields import Key
 from spicegen.spec.remedies import Change
-from spicegen.spec.value_types import bounded, scalar, squeezed
+from spicegen.spec.value_types import bounded, list_of, measure, rising, scalar, squeezed
 
 _E24: tuple[int, ...] = (10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30)
 _E24 += (33, 36, 39, 43, 47, 51, 56, 62, 68, 75, 82, 91)
@@ -75,6 +75,16 @@ class Stock(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.series} {percent(self.tolerance)}"
+
+
+RESISTORS, CAPACITORS = Stock("E96", 0.01, 100.0, 1e6), Stock("E12", 0.05, 10e-12, 10e-6)
+_RANGES = {"R": ("ohm", 1e-4, 1e12), "C": ("F", 1e-16, 10.0), "L": ("H", 1e-13, 1e4)}
+
+
+def range_key(letter: str, text: str) -> Key:
+    """A key that takes the least and the most value of a kind of part."""
+    unit, above, below = _RANGES[letter]
+    return Key(rising(list_of(measure(unit, above=above, below=below), 2, 2, spaced=True)), text)
 
 
 @cache

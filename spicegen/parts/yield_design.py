@@ -22,7 +22,7 @@ from spicegen.model.as_built import judged
 from spicegen.model.board import Centred
 from spicegen.model.protocol import Model
 from spicegen.parts.bench import Bench, deviations
-from spicegen.parts.built import BuiltToGoal
+from spicegen.parts.built import Adjustable
 from spicegen.parts.centring import Centring
 from spicegen.parts.demand import Demand
 from spicegen.parts.nominal import nearest_keeping
@@ -57,7 +57,7 @@ _STEERING = ((2.0, 0.02), (6.0, 0.005), (0.2, 0.002))
 class Start(NamedTuple):
     """A circuit to centre. `model_of` gives the model, with its requirements, for such a board."""
 
-    board: BuiltToGoal
+    board: Adjustable
     model_of: Callable[[Any], Model]
     extra_orders: int = 0
 
@@ -94,7 +94,7 @@ def design_for_yield(starts: Iterable[Start], demand: Demand) -> Any:
         return strayed
 
 
-def _in_shape(start: Start, demand: Demand) -> tuple["_Search", BuiltToGoal | None]:
+def _in_shape(start: Start, demand: Demand) -> tuple["_Search", Adjustable | None]:
     """A free search comes first. If its board strays or oscillates, ever firmer ones follow."""
     last = None
     for grip in (0.0, *_GRIPS):
@@ -126,6 +126,20 @@ def steered(start: Start, where: Location) -> Any:
                         return board
                     strayed = strayed or board
     return strayed or start.board
+
+
+def from_stock(start: Start, demand: Demand, is_demanded: bool) -> list[Any]:
+    """Centred boards of stock values.
+
+    If it `is_demanded`, one has the loosest parts that will do.
+    """
+    search = _Search(start, demand, grip=1.0)
+    boards = [
+        start.board.with_parts(groups, search.tightest.tolist())
+        for groups in _stock_choices(search)
+    ]
+    loosest = search.loosest() if is_demanded and search.can_reach() else None
+    return [loosest, *boards] if loosest else boards
 
 
 def _stock_choices(search: "_Search") -> Iterator[list[tuple[float, ...]]]:
@@ -185,7 +199,7 @@ class _Search:
         """Whether the confirmation has a chance, with the tightest parts."""
         return self.failures(self.tight) <= self.demand.most_failures(self.runs, 0)
 
-    def loosest(self) -> BuiltToGoal | None:
+    def loosest(self) -> Adjustable | None:
         """The first of ever tighter designs that fresh runs confirm."""
         return next(filter(None, map(self.confirmed, self._loose_designs())), None)
 
@@ -237,7 +251,7 @@ class _Search:
                     harms[_Loosening(element, tolerance)] = round(math.log(harm), 3)
         return sorted(harms, key=lambda step: (harms[step], step))
 
-    def misses(self, design: _Design) -> tuple[BuiltToGoal, Bench, Reals]:
+    def misses(self, design: _Design) -> tuple[Adjustable, Bench, Reals]:
         """By requirement and fresh run. The last run is the nominal board."""
         self._show("confirming")
         board = self.start.board.with_parts(design.groups, design.tolerances.tolist())
@@ -246,7 +260,7 @@ class _Search:
         batches = [*deviations(board, runs, _CONFIRMING_SEED), bench.nominal]
         return board, bench, np.hstack(list(map(bench.misses, batches)))
 
-    def confirmed(self, design: _Design) -> BuiltToGoal | None:
+    def confirmed(self, design: _Design) -> Adjustable | None:
         board, bench, misses = self.misses(design)
         passing = bench.passing(misses)
         runs, failures = len(passing) - 1, int(np.sum(~passing))

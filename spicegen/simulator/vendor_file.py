@@ -45,13 +45,17 @@ class VendorFile(NamedTuple):
         raise Problem(f"{self.path.name} has no subcircuit {name}", hint)
 
 
+def is_for_pspice(text: str) -> bool:
+    return bool(_PSPICE_SYNTAX.search(text))
+
+
 def read_vendor_file(path: Path) -> VendorFile:
     whole = decode(read_bytes(path, limits.CSV_BYTES), str(path))
     text = re.sub(r"\n\s*\+", " ", re.sub(r"(?m)^\s*\*.*\n|;.*", "", whole))
     heads = re.findall(r"(?im)^\s*\.subckt\s+(\S+)(.*?)(?:params:.*|\S+\s*=.*)?$", text)
     pins = {label: rest.strip("() ").split() for label, rest in heads}
     title = re.match(r"\s*([^\s.].*)", text)
-    return VendorFile(path, pins, bool(_PSPICE_SYNTAX.search(text)), title[1] if title else "")
+    return VendorFile(path, pins, is_for_pspice(text), title[1] if title else "")
 
 
 def refuse_encrypted(path: Path, data: bytes) -> None:

@@ -52,9 +52,9 @@ def scaled(path: str, value: float, factors: Iterable[float]) -> list[Change]:
     return [{path: spice_number(value * factor)} for factor in factors]
 
 
-def spice_number(value: float) -> str:
-    """With three digits, as it would be typed."""
-    return engineering(value, "", 3).replace(" M", " Meg").replace(" ", "")
+def spice_number(value: float, digits: int = 3) -> str:
+    """As it would be typed."""
+    return engineering(value, "", digits).replace(" M", " Meg").replace(" ", "")
 
 
 def with_a_tried_remedy(

@@ -5,14 +5,13 @@ import math
 from spicegen.base.errors import Problem, quoted
 from spicegen.model import ends
 from spicegen.parts.demand import YIELD_KEYS
-from spicegen.parts.stock import Stock, stock_key
+from spicegen.parts.stock import CAPACITORS, RESISTORS, range_key, stock_key
 from spicegen.simulator.vendor_file import PIN
 from spicegen.spec import value_types
 from spicegen.spec.fields import Key, Keys, record, unread
 from spicegen.spec.quantity import quantity
-from spicegen.spec.value_types import keyword, list_of, measure, rising, scalar
+from spicegen.spec.value_types import keyword, list_of, measure, scalar
 
-RESISTORS, CAPACITORS = Stock("E96", 0.01, 100.0, 1e6), Stock("E12", 0.05, 10e-12, 10e-6)
 _SLEW_UNITS = {"V/s": 1.0, "V/ms": 1e3, "V/us": 1e6, "V/µs": 1e6, "V/μs": 1e6, "V/ns": 1e9}
 # In V/s. No op-amp is as slow as the first, or as fast as the second.
 _SLOWEST, _FASTEST = 100.0, 1e12
@@ -73,14 +72,8 @@ ACTIVE_KEYS: Keys = {
     ),
     "resistors": stock_key(RESISTORS),
     "capacitors": stock_key(CAPACITORS),
-    "resistor_range": Key(
-        rising(list_of(measure("ohm", above=1e-4, below=1e12), 2, 2, spaced=True)),
-        "Default [100, 1Meg].",
-    ),
-    "capacitor_range": Key(
-        rising(list_of(measure("F", above=1e-16, below=10), 2, 2, spaced=True)),
-        "Default [10p, 10u].",
-    ),
+    "resistor_range": range_key("R", "Default [100, 1Meg]."),
+    "capacitor_range": range_key("C", "Default [10p, 10u]."),
     "opamp": Key(record(OPAMP, "opamp", unread), "By default it is ideal."),
     "max_opamps": Key(value_types.integer(1, 1000), "The most op-amps to use."),
     "reference": Key(measure("V"), "The volts that signals swing about; default 0, or mid-supply."),

@@ -6,20 +6,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from spicegen.base.arrays import Complexes, Reals
-from spicegen.base.errors import Problem
-from spicegen.base.units import to_digits
 from spicegen.kinds.active.cascade import Cascade
 from spicegen.kinds.active.panels import twins_of
 from spicegen.kinds.active.stages.equations import Equations, power_at
-from spicegen.model.noise import BOLTZMANN, ZERO_CELSIUS, Noise
+from spicegen.model.noise import BOLTZMANN, ZERO_CELSIUS
+from spicegen.parts.linear.noise import SweptNoise
 
-# A band from 0 Hz starts this far below the usual one.
-_NEAR_DC = 1e-4
-_POINTS_FOR_RUNS = 80
 SOURCE = "source"
 
 
-class CascadeNoise(Noise):
+class CascadeNoise(SweptNoise):
     """Its band runs from a hundredth of the lowest edge of a passband to ten times the highest."""
 
     def __init__(self, cascade: Cascade) -> None:
@@ -28,9 +24,7 @@ class CascadeNoise(Noise):
         is_passed = np.abs(goal.response(goal.sweep)) >= 0.7 * goal.peak
         crossings = np.flatnonzero(is_passed[1:] != is_passed[:-1])
         edges = [*goal.features.corners, *goal.sweep[crossings + is_passed[crossings + 1]].tolist()]
-        low, high = goal.band or (min(edges) / 100, max(edges) * 10)
-        self.band = to_digits(low, 2), to_digits(high, 2)
-        self._totals: dict[tuple[float, float], float] = {}
+        super().__init__(goal.features, goal.band or (min(edges) / 100, max(edges) * 10))
 
     def _sources(
         self, stages: Sequence[Equations], frequencies: Reals, gains_after: Sequence[Reals] = ()
@@ -64,18 +58,11 @@ class CascadeNoise(Noise):
             found = found + halves * opamp.current_noise**2 * gains
         return np.asarray(found)
 
-    def of_runs(self, factors: Reals, low: float, high: float) -> Reals:
-        """A coarse sweep tells by what factor each run's differs from the design's."""
-        f = self._sweep(low, high, _POINTS_FOR_RUNS, 2)
-        stages = self.cascade.varied_equations(np.vstack([np.ones(factors.shape[1]), factors]))
-        density = sum((found for _, _, found in self._sources(stages, f)), np.zeros((1, 1)))
-        powers = (density[:, 1:] + density[:, :-1]) @ np.diff(f) + 1e-300
-        if (low, high) not in self._totals:
-            self._totals[low, high] = sum(self.variances(low, high).values())
-        shares = powers[1:] / powers[0] if len(powers) > 1 else np.ones(len(factors))
-        return np.asarray(np.sqrt(self._totals[low, high] * shares))
+    def densities_of_runs(self, factors: Reals, frequencies: Reals) -> Reals:
+        sources = self._sources(self.cascade.varied_equations(factors), frequencies)
+        return sum((found for _, _, found in sources), np.zeros((1, len(frequencies))))
 
-    def _densities(self, frequencies: Reals) -> Iterator[tuple[str, Reals]]:
+    def densities(self, frequencies: Reals) -> Iterator[tuple[str, Reals]]:
         cascade, s = self.cascade, 1j * math.tau * frequencies
         gains = [np.abs(cascade.gain_after(k, s)) ** 2 for k in range(len(cascade.stages))]
         found = list(self._sources(cascade.equations, frequencies, gains))
@@ -99,24 +86,6 @@ class CascadeNoise(Noise):
         if "in" in cascade.equations[0].inputs:
             volts = volts + cascade.opamp.current_noise**2 * np.abs(ohms) ** 2
         return np.asarray(volts * np.abs(cascade.response(s)) ** 2)
-
-    def density(self, frequencies: Reals) -> Reals:
-        return sum((found for _, found in self._densities(frequencies)), 0 * frequencies)
-
-    def _sweep(self, low: float, high: float, count: int, steps: int) -> Reals:
-        features = self.cascade.goal.features
-        if not low and 0 in features.poles:
-            message = "the circuit integrates its noise, which so grows without bound towards DC"
-            raise Problem(message, "start the band above 0")
-        low = low or _NEAR_DC * min(self.band[0], high)
-        return np.array(features.frequencies(low, high, count, steps))
-
-    def variances(self, low: float, high: float) -> dict[str, float]:
-        f = self._sweep(low, high, 1500, 12)
-        return {
-            name: float(np.diff(f) @ (found[1:] + found[:-1]) / 2)
-            for name, found in self._densities(f)
-        }
 
     def of_the_stages(self) -> list[float]:
         """What each adds over the band, in volts RMS. The first has the source's too."""

@@ -18,7 +18,6 @@ from spicegen.kinds.active import shortfalls
 from spicegen.kinds.active.arranging import arranged, usual_ohms
 from spicegen.kinds.active.body import ActiveFilter
 from spicegen.kinds.active.cascade import Cascade
-from spicegen.kinds.active.keys import CAPACITORS, RESISTORS
 from spicegen.kinds.active.opamp import OpAmp
 from spicegen.kinds.active.opamp_reader import read_opamp, read_signals
 from spicegen.kinds.active.search.candidates import Supplies
@@ -34,7 +33,7 @@ from spicegen.model.protocol import Body, Model
 from spicegen.parts.demand import read_demand
 from spicegen.parts.goal import Goal, goal_of, passband_error, worst_frequency
 from spicegen.parts.monte_carlo import passband_spread
-from spicegen.parts.stock import Stock
+from spicegen.parts.stock import CAPACITORS, RESISTORS, Stock
 from spicegen.parts.yield_design import Start, design_for_yield, steered
 from spicegen.spec.fields import Fields
 

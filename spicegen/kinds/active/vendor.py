@@ -108,9 +108,12 @@ class VendorBoard(Board):
         found = self.simulated.matrices(np.ravel(s) / (2j * np.pi))[:, 0, 0]
         return found.reshape(np.shape(s)) if np.ndim(s) else complex(found[0])
 
-    def responses(self, factors: Reals, frequencies: Reals) -> Complexes:
+    def powers(self, factors: Reals, frequencies: Reals) -> Reals:
+        return np.abs(self.responses(factors, frequencies, is_rough=True)) ** 2
+
+    def responses(self, factors: Reals, frequencies: Reals, is_rough: bool = False) -> Complexes:
         count = self._count
-        found = self.simulated.linearised.solved(factors[:, :count], frequencies).output
+        found = self.simulated.linearised.solved(factors[:, :count], frequencies, is_rough).output
         if (factors[:, count:] != 1).any():
             usual = np.where(np.arange(factors.shape[1]) < count, factors, 1.0)
             varied, nominal = (self.cascade.responses(k, frequencies) for k in (factors, usual))
@@ -146,21 +149,20 @@ class VendorNoise(CascadeNoise):
 
     def __init__(self, board: VendorBoard) -> None:
         super().__init__(board.cascade)
-        references = {part.reference.lower(): part.reference for part in board.every_part}
+        self.board = board
 
-        def name_of(element: str) -> str:
-            """An element of a subcircuit is called like r.xu1.xvendor.r3."""
-            own = element.split(".")[1] if "." in element else element
-            pin = own[1:] if own[0] in "rx" else ""
-            return (
-                SOURCE
-                if pin in board.inputs
-                else _LOAD
-                if pin in board.outputs
-                else references.get(own, own)
-            )
+    def densities(self, frequencies: Reals) -> Iterator[tuple[str, Reals]]:
+        found = self.board.simulated.densities(frequencies, self._name_of)
+        return (pair for pair in found.items() if pair[0] != _LOAD)
 
-        self._at = board.simulated.densities(name_of)
-
-    def _densities(self, frequencies: Reals) -> Iterator[tuple[str, Reals]]:
-        return ((name, found) for name, found in self._at(frequencies).items() if name != _LOAD)
+    def _name_of(self, element: str) -> str:
+        """An element of a subcircuit is called like r.xu1.xvendor.r3."""
+        own = element.split(".")[1] if "." in element else element
+        pin = own[1:] if own[0] in "rx" else ""
+        return (
+            SOURCE
+            if pin in self.board.inputs
+            else _LOAD
+            if pin in self.board.outputs
+            else own.upper()
+        )

@@ -16,8 +16,10 @@ from spicegen.model.board import Part
 
 # The rows and columns that come before the parts'. Columns are causes, and rows effects.
 OUTPUT, INPUT_VOLTS, INPUT_AMPERES, EFFECTS = range(4)
-# The series ends once its terms are under this share, or else the run is solved outright.
-_CONVERGED, _MOST_TERMS = 2e-6, 14
+# The series ends once its terms are under a share, or else the run is solved outright. A delay
+# rests
+# on a small difference of phases, and needs the first. A level needs only the second.
+_CONVERGED, _ROUGHLY, _MOST_TERMS = 1e-10, 5e-5, 16
 # Fewer runs than this are solved outright.
 _FEW_RUNS = 24
 # Where the parts' changes come back by less than this share, they cannot make it oscillate.
@@ -66,8 +68,11 @@ class Linearised:
         """Of the admittances, as shares of the nominal ones."""
         return np.where(self._is_direct, factors, 1 / factors) - 1
 
-    def solved(self, factors: Reals, frequencies: Complexes) -> Solution:
-        """The runs share the frequencies, or each has a row of its own."""
+    def solved(self, factors: Reals, frequencies: Complexes, is_rough: bool = False) -> Solution:
+        """The runs share the frequencies, or each has a row of its own.
+
+        Rough ones do for levels.
+        """
         changes = self._changes(factors)
         if frequencies.ndim == 2:
             places, inverse = np.unique(frequencies, return_inverse=True)
@@ -83,16 +88,10 @@ class Linearised:
             indices = np.tile(np.arange(count), len(changes))
             found = _outright(matrices, np.repeat(changes, count, axis=0), indices)
             return Solution(*found.T.reshape(EFFECTS, len(changes), count))
-        middle = changes.mean(axis=0)
-        by_frequency = [_by_series(matrix, changes - middle) for matrix in _moved(matrices, middle)]
-        return Solution(*np.transpose(by_frequency, (2, 1, 0)))
-
-    def gains_from_parts(self, factors: Reals, frequencies: Reals) -> Complexes:
-        """By run, frequency and column: the output, for the source and for 1 A across each part."""
-        matrices, scale = self._at(frequencies), admittances(self.parts, frequencies)
-        found = np.array([_moved(matrices, row)[:, OUTPUT] for row in self._changes(factors)])
-        found[..., 1:] /= scale
-        return found
+        middle, share = changes.mean(axis=0), _ROUGHLY if is_rough else _CONVERGED
+        columns = np.ascontiguousarray((changes - middle).T, dtype=complex)
+        by_frequency = [_by_series(matrix, columns, share) for matrix in _moved(matrices, middle)]
+        return Solution(*np.transpose(by_frequency, (1, 2, 0)))
 
     @cached_property
     def _loops(self) -> Complexes:
@@ -141,16 +140,18 @@ def _outright(matrices: Complexes, changes: Reals, indices: Complexes) -> Comple
     return found
 
 
-def _by_series(matrix: Complexes, changes: Reals) -> Complexes:
-    """The effects of each run at one frequency. Each term passes the changes once more."""
-    onward = np.ascontiguousarray(-matrix[:, 1:].T)
-    total = np.tile(matrix[:EFFECTS, 0], (len(changes), 1))
-    volts, small = matrix[EFFECTS:, 0], _CONVERGED * abs(matrix[OUTPUT, 0])
+def _by_series(matrix: Complexes, changes: Complexes, share: float) -> Complexes:
+    """By effect and run, at one frequency. `changes` are by part and run.
+
+    Each term passes the changes once more.
+    """
+    onward, small = -matrix[:, 1:], share * abs(matrix[OUTPUT, 0])
+    total, volts = matrix[:EFFECTS, :1], matrix[EFFECTS:, :1]
     for _ in range(_MOST_TERMS):
-        term = (changes * volts) @ onward
-        total += term[:, :EFFECTS]
-        volts = term[:, EFFECTS:]
-        if not len(late := np.flatnonzero(~(np.abs(term[:, OUTPUT]) <= small))):
-            return total
-    total[late] = _outright(matrix[None], changes[late], np.zeros(len(late), dtype=int))
-    return total
+        term = onward @ (changes * volts)
+        total, volts = total + term[:EFFECTS], term[EFFECTS:]
+        if np.abs(term[OUTPUT].view(float)).max() <= small:
+            return np.asarray(total)
+    late = np.flatnonzero(~(np.abs(term[OUTPUT]) <= small))
+    total[:, late] = _outright(matrix[None], changes[:, late].T, np.zeros(len(late), dtype=int)).T
+    return np.asarray(total)

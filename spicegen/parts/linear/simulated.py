@@ -1,7 +1,7 @@
 """A circuit that only ngspice can solve, measured once for any number of runs."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from spicegen.parts.linear.linearised import EFFECTS, INPUT_AMPERES, Linearised,
 from spicegen.simulator.small_signal import Deck, Pair, Probe, sweeps_over
 
 # A pole is unstable if it lies this share of its size to the right of the axis.
-_RIGHT = 1e-6
+_RIGHT = 1e-7
 # The nodes of an input's current have a volt for each of so many amperes, which is a usual size.
 _USUAL_AMPERES = 1e-3
 # For the noise: the points of a decade, or of a sweep across so many half-widths of a resonance.
@@ -27,6 +27,10 @@ class Probes(NamedTuple):
     output: Pair
     volts: Probe
     amperes: Probe
+
+
+def unstable_among(poles: Iterable[complex]) -> list[complex]:
+    return [pole for pole in poles if pole.real > _RIGHT * abs(pole)]
 
 
 class Simulated:
@@ -71,23 +75,22 @@ class Simulated:
 
     @property
     def unstable_poles(self) -> list[complex]:
-        return [pole for pole in self.sampled.poles if pole.real > _RIGHT * abs(pole)]
+        return unstable_among(self.sampled.sure_poles)
 
-    def densities(self, name_of: Callable[[str], str]) -> Callable[[Reals], dict[str, Reals]]:
-        """What gives the noise at some frequencies, in V²/Hz. Elements of one name are added up."""
-        known, by_element = self.deck.noise(self._fine_sweeps(), self.probes.output)
+    @cached_property
+    def _noise(self) -> tuple[Reals, dict[str, Reals]]:
+        return self.deck.noise(self._fine_sweeps(), self.probes.output)
+
+    def densities(self, frequencies: Reals, name_of: Callable[[str], str]) -> dict[str, Reals]:
+        """The noise at the output, in V²/Hz. Elements of one name are added up."""
+        known, by_element = self._noise
         sums: dict[str, Reals] = {}
         for element, density in by_element.items():
             sums[name_of(element)] = sums.get(name_of(element), 0.0) + density
-
-        def at(frequencies: Reals) -> dict[str, Reals]:
-            places = np.log(frequencies), np.log(known)
-            return {
-                name: np.exp(np.interp(*places, np.log(found + 1e-200)))
-                for name, found in sums.items()
-            }
-
-        return at
+        places = np.log(frequencies), np.log(known)
+        return {
+            name: np.exp(np.interp(*places, np.log(found + 1e-200))) for name, found in sums.items()
+        }
 
     def _fine_sweeps(self) -> list[str]:
         """Fine enough for straight lines between the points, on the skirts of a resonance too."""

@@ -1,0 +1,62 @@
+"""The noise of a circuit in continuous time, from its density along a sweep."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from spicegen.base.arrays import Reals
+from spicegen.base.errors import Problem
+from spicegen.base.units import to_digits
+from spicegen.figures.features import Features
+from spicegen.model.noise import Noise
+
+# A band from 0 Hz starts this far below the usual one.
+_NEAR_DC = 1e-4
+_POINTS, _POINTS_FOR_RUNS = 1500, 80
+
+
+class SweptNoise(Noise):
+    """Densities are in V²/Hz."""
+
+    def __init__(self, features: Features, band: tuple[float, float]) -> None:
+        self.features, self.band = features, (to_digits(band[0], 2), to_digits(band[1], 2))
+        self._variances: dict[tuple[float, float], dict[str, float]] = {}
+
+    @abstractmethod
+    def densities(self, frequencies: Reals) -> Iterator[tuple[str, Reals]]:
+        """By the name of each element that makes noise."""
+
+    @abstractmethod
+    def densities_of_runs(self, factors: Reals, frequencies: Reals) -> Reals:
+        """The whole of it, by run and frequency. It need only be right in proportion."""
+
+    def density(self, frequencies: Reals) -> Reals:
+        return sum((found for _, found in self.densities(frequencies)), 0 * frequencies)
+
+    def _sweep(self, low: float, high: float, count: int, steps: int) -> Reals:
+        if not low and 0 in self.features.poles:
+            message = "the circuit integrates its noise, which so grows without bound towards DC"
+            raise Problem(message, "start the band above 0")
+        low = low or _NEAR_DC * min(self.band[0], high)
+        return np.array(self.features.frequencies(low, high, count, steps))
+
+    def variances(self, low: float, high: float) -> dict[str, float]:
+        if (low, high) not in self._variances:
+            f = self._sweep(low, high, _POINTS, 12)
+            self._variances[low, high] = {
+                name: float(np.diff(f) @ (found[1:] + found[:-1]) / 2)
+                for name, found in self.densities(f)
+            }
+        return self._variances[low, high]
+
+    def of_runs(self, factors: Reals, low: float, high: float) -> Reals:
+        """A coarse sweep tells by what factor each run's differs from the nominal circuit's."""
+        f = self._sweep(low, high, _POINTS_FOR_RUNS, 2)
+        nominal, own = (
+            (found[:, 1:] + found[:, :-1]) @ np.diff(f) + 1e-300
+            for found in (self.densities_of_runs(rows, f) for rows in (factors[:1] ** 0, factors))
+        )
+        return np.asarray(
+            np.sqrt(sum(self.variances(low, high).values()) * own / nominal) * np.ones(len(factors))
+        )

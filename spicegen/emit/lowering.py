@@ -21,6 +21,7 @@ from spicegen.model.subcircuit.stability import poles_of
 from spicegen.model.subcircuit.stages import (
     Delay,
     FitRequest,
+    Followed,
     Gain,
     Initialised,
     Measured,
@@ -76,6 +77,8 @@ def _linear(sheet: Sheet, stage: Stage, source: str) -> Signal:
         return _non_rational(sheet, stage, source)
     if isinstance(stage, Measured):
         return _table(sheet, stage, source)
+    if isinstance(stage, Followed):
+        return _fitted(sheet, _fit_of(stage, stage.fit), None, source)
     assert isinstance(stage, Drawing)
     return stage.add_to(sheet, source)
 
@@ -228,12 +231,16 @@ def _table(sheet: Sheet, spec: Measured, source: str) -> Signal:
     return _fitted(sheet, _fit_of(spec.table, spec.fit), spec.pade, source)
 
 
-def _fit_of(wanted: Expr | FrequencyTable, request: FitRequest) -> Fit:
+def _fit_of(wanted: Expr | FrequencyTable | Followed, request: FitRequest) -> Fit:
     from spicegen.fitting import response_fit
 
     if isinstance(wanted, FrequencyTable):
         return response_fit.fit_table(wanted, *request)
     assert request.band
+    if isinstance(wanted, Followed):
+        return response_fit.fit_response(
+            wanted.response, wanted.dc, request.band, request.tolerance
+        )
     return response_fit.fit_expression(wanted, request.band, request.tolerance)
 
 

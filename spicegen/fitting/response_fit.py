@@ -1,7 +1,7 @@
 """The stable rational model of least order that follows a table or an expression."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spicegen.base import limits, progress
+from spicegen.base.arrays import Complexes
 from spicegen.base.errors import Problem
 from spicegen.base.units import decibels, hertz, percent, to_digits
 from spicegen.expr.nodes import Value
@@ -19,7 +20,7 @@ from spicegen.fitting.closeness import AIM, check_closeness, noise_caveat, round
 from spicegen.fitting.frequency_table import FrequencyTable
 from spicegen.fitting.minimum_phase import bulk_delays
 from spicegen.fitting.order_search import Contest, search_orders
-from spicegen.fitting.samples import Samples, expression_samples, table_samples
+from spicegen.fitting.samples import Samples, expression_samples, response_samples, table_samples
 from spicegen.numerics.noise import noise_floor
 
 # So few rows are no measurement: the straight lines between them are what was meant.
@@ -62,6 +63,17 @@ def fit_expression(expression: Value, band: tuple[float, float], tolerance: floa
             "narrow the band; a ratio of polynomials in exp(-s*T) is exact as type: discrete",
         )
     return fit
+
+
+@lru_cache(maxsize=16)
+def fit_response(
+    response: Callable[[Complexes], Complexes],
+    dc: float | None,
+    band: tuple[float, float],
+    tolerance: float | None,
+) -> Fit:
+    """As `fit_expression`, for a function of a row of s that is `dc` at 0."""
+    return _fit(response_samples(response, band, dc), tolerance, limits.FIT_ORDER, 0.0)
 
 
 @lru_cache(maxsize=256)

@@ -1,6 +1,7 @@
 """What a fit is held to: samples of a table or an expression, its DC gain, and a ceiling."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -105,10 +106,21 @@ class Samples:
 def expression_samples(expression: Value, band: tuple[float, float]) -> Samples:
     """Over a band in Hz."""
     function = function_of_s(expression)
+
+    def at_each(s: Complexes) -> Complexes:
+        return np.array(list(map(function, s.tolist())), dtype=complex)
+
+    return response_samples(at_each, band, dc_limit(expression))
+
+
+def response_samples(
+    response: Callable[[Complexes], Complexes], band: tuple[float, float], dc: float | None
+) -> Samples:
+    """The same for a function of a row of s."""
     count = max(400, round(100 * math.log10(band[1] / band[0])))
     frequency: Reals = np.geomspace(*band, count, dtype=np.float64)
     for _ in range(8):
-        data = np.array([function(1j * math.tau * float(f)) for f in frequency], dtype=complex)
+        data = response(1j * math.tau * frequency)
         # Look closer wherever the response moves fast, so that no resonance slips through.
         sizes = np.abs(data[1:]) + FLOOR * np.abs(data).max()
         coarse = np.abs(np.diff(data)) > 0.2 * sizes
@@ -120,8 +132,7 @@ def expression_samples(expression: Value, band: tuple[float, float]) -> Samples:
         frequency = sampled
     phase = np.unwrap(np.angle(data)).astype(np.float64)
     everywhere = np.ones(len(data), dtype=bool)
-    slack, dc_gain = np.zeros(len(data)), dc_limit(expression)
-    return Samples(frequency, data, phase, slack, everywhere, dc_gain, is_measured=False)
+    return Samples(frequency, data, phase, np.zeros(len(data)), everywhere, dc, is_measured=False)
 
 
 def table_samples(table: FrequencyTable, band: tuple[float, float] | None) -> Samples:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 from spicegen.base.errors import Problem
 from spicegen.expr.definitions import Definitions
 from spicegen.expr.nodes import Value
 from spicegen.filters.section import HOLD, Section
 from spicegen.fitting.frequency_table import FrequencyTable
+
+if TYPE_CHECKING:
+    from spicegen.base.arrays import Complexes
 
 
 class FitRequest(NamedTuple):
@@ -66,6 +69,17 @@ class Measured(NamedTuple):
     pade: int | None = None
 
 
+class Followed(NamedTuple):
+    """A response that only a fit can stand for.
+
+    It takes a row of s, and is `dc` at 0 if that is known.
+    """
+
+    response: Callable[[Complexes], Complexes]
+    dc: float | None
+    fit: FitRequest
+
+
 class Custom:
     """A stage whose kind lays out its parts: see `Drawing` in emit/."""
 
@@ -88,6 +102,7 @@ Stage = (
     | NonRational
     | Initialised
     | Measured
+    | Followed
     | Custom
     | Series
     | Parallel

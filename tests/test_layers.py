@@ -7,7 +7,7 @@ from graphlib import TopologicalSorter
 from support import ROOT
 
 # Each part may import only from those before it.
-LAYERS = "base numerics expr netlist filters fitting spec figures measured model emit simulator parts kinds drawing loader schema verify convert report api cli"
+LAYERS = "base numerics expr netlist filters fitting spec figures measured model emit simulator parts circuits kinds drawing loader schema verify convert report api cli"
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")

@@ -1,0 +1,1 @@
+"""Users' own netlists: reading them, and solving them with or without ngspice."""

@@ -4,7 +4,7 @@ The matrix is put in block-triangular form and solved block by block. That is fa
 and it keeps the relative accuracy of an output a thousand decibels below its input.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -50,6 +50,20 @@ def solve(
                         right[row] -= entries[row, column] * solution[column]
             solution[block] = _solve_block(inside, right[[row_of[column] for column in block]])
     return {name: solution[index] for name, index in equations.unknowns.items()}
+
+
+def diagonal_blocks(
+    places: Iterable[tuple[int, int]], size: int
+) -> list[tuple[list[int], list[int]]]:
+    """The rows and the columns of each, for a matrix with entries at these places."""
+    columns_of: list[list[int]] = [[] for _ in range(size)]
+    for row, column in places:
+        columns_of[row].append(column)
+    row_of = _matching(columns_of)
+    return [
+        ([row_of[c] for c in block], block)
+        for block in _blocks([columns_of[row] for row in row_of])
+    ]
 
 
 def _singular() -> Problem:

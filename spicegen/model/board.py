@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -33,12 +33,13 @@ class Part(NamedTuple):
 
     @property
     def letter(self) -> str:
-        return self.reference[0]
+        """That of a part in a subcircuit, such as X1.R2, is its own."""
+        return self.reference.rpartition(".")[2][0].upper()
 
     @property
     def marking(self) -> str:
         """The value as a catalogue has it, such as `4.99k` or `22nF`."""
-        letter = self.reference[0]
+        letter = self.letter
         return engineering(self.value, "" if letter == "R" else UNITS[letter], 4).replace(" ", "")
 
 
@@ -86,6 +87,18 @@ class Centred(NamedTuple):
     strays: str = ""
 
 
+class Tuned(NamedTuple):
+    """Each part and the share of so many boards that work, first as they were and then as tuned."""
+
+    parts: Sequence[tuple[Part, Part]]
+    shares: tuple[float, float]
+    runs: int
+    # What the new values still miss.
+    missed: Sequence[str]
+    # The netlist with them, for a file at that path.
+    copy: Callable[[Path], bytes]
+
+
 class Board(ABC):
     """Frequencies are in Hz."""
 
@@ -123,7 +136,7 @@ class Board(ABC):
     @property
     @abstractmethod
     def panels(self) -> Sequence[Panel]:
-        """From the input to the output."""
+        """From the input to the output. A user's own circuit has none."""
 
     @cached_property
     def parts(self) -> list[Part]:

@@ -89,6 +89,7 @@ class _ModelReader:
                 self.entries = entries_of(node, "my_filter: {type: lowpass, ...}")
                 if not self.entries:
                     raise Problem("the spec has no models", "add one", node.where)
+        self.context = self.context._replace(names=set(map(str.lower, self.entries)))
         for key, value in self.entries.values():
             with self.faults:
                 check_name(key, "model", seen)

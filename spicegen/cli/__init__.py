@@ -22,6 +22,7 @@ _COMMANDS = (
     "check",
     "verify",
     "yield",
+    "tune",
     "noise",
     "opamp",
     "convert",
@@ -34,6 +35,10 @@ _COMMANDS = (
     "schema",
     "completion",
 )
+_SHARED_MODULES = {
+    "tune": "yield_",
+    **dict.fromkeys(("init", "schema", "completion"), "setting_up"),
+}
 # What a shell reports for a process that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
@@ -46,7 +51,7 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         name = f"{cmd_name}_" if keyword.iskeyword(cmd_name) else cmd_name
-        module = "setting_up" if name in ("init", "schema", "completion") else name
+        module = _SHARED_MODULES.get(name, name)
         command: click.Command = getattr(import_module(f"{__name__}.commands.{module}"), name)
         return command
 

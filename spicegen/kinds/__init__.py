@@ -36,6 +36,7 @@ TYPES = {
     "table": Entry(".table", "TABLE"),
     "network": Entry(".network", "NETWORK", ("touchstone", "sparameters")),
     "impedance": Entry(".network", "IMPEDANCE"),
+    "circuit": Entry(".circuit", "CIRCUIT", ("netlist",)),
     "chain": Entry(".chain", "CHAIN", realisations=("active",)),
     "discrete": Entry(".discrete", "DISCRETE", ("digital", "fir", "iir")),
     "sc": Entry(".sc", "CIRCUIT", ("switchedcapacitor",)),

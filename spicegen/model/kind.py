@@ -1,6 +1,6 @@
 """What a kind's package gives the registry: keys, and a reader for them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ class Context(NamedTuple):
     folder: Path
     warnings: list[Problem]
     read_stage: Callable[[Node], Model]
+    # Those of the spec's models, in lower case.
+    names: Collection[str] = ()
 
 
 class Reading(NamedTuple):

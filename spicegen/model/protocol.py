@@ -15,7 +15,7 @@ from spicegen.expr.evaluate import Response
 from spicegen.expr.nodes import Value
 from spicegen.figures.features import Features
 from spicegen.figures.requirement import Requirement
-from spicegen.model.board import Board, Vendor
+from spicegen.model.board import Board, Tuned, Vendor
 from spicegen.model.noise import Noise
 from spicegen.model.ports import Ports, Terminals, buffered
 from spicegen.model.subcircuit.draft import Draft
@@ -47,6 +47,8 @@ class Traits(NamedTuple):
     vendor: Vendor | None = None
     # The impedances that drive and load it, which a bench needs from the same library.
     ends: tuple[Model, ...] = ()
+    # Whether its netlist only stands for a circuit, which itself must keep the requirements.
+    is_behavioural: bool = False
     # The kinds of picture that suit it, if those are not the usual ones.
     pictures: tuple[str, ...] = ()
 
@@ -137,6 +139,14 @@ class Body(ABC):
         file `included`.
         """
         return self
+
+    @property
+    def can_be_tuned(self) -> bool:
+        return False
+
+    def tuned(self, model: Model) -> Tuned:
+        """Stock values that keep the model's requirements. Only if it `can_be_tuned`."""
+        raise NotImplementedError
 
     def ports(self) -> Ports | None:
         """Its S-parameters, if it is a network that works both ways."""

@@ -69,7 +69,7 @@ def kinds_of(model: Model) -> list[str]:
         kinds.append("margin")
     if model.body.noise():
         kinds.append("noise")
-    if board:
+    if board and board.panels:
         kinds.append("schematic")
     return kinds + [kind for kind in model.traits.pictures if kind not in kinds]
 
@@ -89,7 +89,7 @@ class Chart:
         self.curves = [self._ideal({ORDER_PARAMETER: n}, f"order {n}") for n in self.model.orders]
         self.board = board = model.body.board()
         self.curves = self.curves or [self._ideal({}, "as built" if board else "ideal")]
-        if board:
+        if board and board.panels:
 
             def wanted_response(s: Complexes) -> Complexes:
                 return board.wanted(s / (2j * np.pi))
@@ -190,7 +190,7 @@ class Chart:
         curve = next(
             c
             for c in reversed(self.curves)
-            if not c.is_simulated and (c.label == "ideal" or not self.board)
+            if not c.is_simulated and (c.label == "ideal" or not (self.board and self.board.panels))
         )
         level = np.nan_to_num(self.levels(curve, self.frequencies), nan=-np.inf, neginf=-1e3)
         peak, inner = float(level.max()), level[1:-1]

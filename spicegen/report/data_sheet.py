@@ -13,6 +13,7 @@ from spicegen.base.arrays import Reals
 from spicegen.base.errors import Problem, located
 from spicegen.base.units import engineering, to_digits
 from spicegen.figures.gain import Passband, passband_of
+from spicegen.figures.limits.circuit import Offset
 from spicegen.figures.limits.step import USUAL_SETTLING
 from spicegen.figures.one_run import OneRun
 from spicegen.figures.requirement import Verdict
@@ -84,6 +85,9 @@ def data_sheet(model: Model) -> DataSheet:
         if (ports := model.body.ports()) and ports.impedance:
             # A part with two pins has no gain and no passband.
             groups = []
+        elif model.traits.is_behavioural and not any(isinstance(x, Offset) for x in model.expect):
+            # The DC at a circuit's probe may well be its bias.
+            groups.remove(_of_the_offset)
         for group in groups:
             with suppress(Problem):
                 for name, value in group(run, trial, passband):

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from spicegen.base.errors import Problem, choices_hint, quoted
+from spicegen.base.units import percent
+from spicegen.model.board import Tuned
 from spicegen.model.protocol import Model
 from spicegen.model.tabular import Table
 
@@ -40,3 +42,21 @@ def only_table(reports: Sequence[Report], name: str) -> list[Report]:
         for found in reports
     )
     return [found for found in kept if found.tables]
+
+
+def tuning_report(name: str, found: Tuned) -> Report:
+    """The old values beside the new ones."""
+    old, new = (f"{100 * share:.1f}%" for share in found.shares)
+    notes = [f"with these values {new} of {found.runs:,} boards work, and {old} with the old ones"]
+    if found.missed:
+        notes = [
+            "no stock values were found that keep the requirements; these come nearest",
+            *found.missed,
+        ]
+    rows = [
+        (before.reference, before.marking, after.marking, percent(after.tolerance))
+        for before, after in found.parts
+    ]
+    return Report(
+        name, notes, [Table("tuned", "Values", ("reference", "old", "new", "tolerance"), rows)]
+    )

@@ -28,7 +28,7 @@ from spicegen.simulator.ngspice import version_of
 from spicegen.simulator.program import find_ngspice
 from spicegen.spec.value_types import entries_of
 from spicegen.verify.results import Result
-from spicegen.verify.runner import Job, run_job
+from spicegen.verify.runner import Job, circuit_results, run_job
 
 _RUNS = 10_000
 # A longer table is folded, and a longer value of the spec is cut.
@@ -129,6 +129,9 @@ def _findings(task: _Task) -> _Findings:
     model, board = task.model, task.model.body.board()
     warnings: list[Problem] = []
     targets = [_built(task, target, warnings) for target in task.targets]
+    if model.traits.is_behavioural:
+        own = circuit_results("", model)
+        targets[0] = targets[0]._replace(results=own + targets[0].results)
     judged = model
     # A vendor's model that does not run has failed its checks, which say why.
     with suppress(Problem):
@@ -168,7 +171,7 @@ def _pictures(model: Model, targets: Sequence[str], has_noise: bool) -> dict[str
     shown = [target for target in ("spice", *targets) if target in targets][:1]
     chart = Chart(model, shown, None, is_linear=False)
     found = {}
-    kinds = ["schematic", *chart.kinds] if chart.board else chart.kinds
+    kinds = ["schematic", *chart.kinds] if chart.board and chart.board.panels else chart.kinds
     for kind in [*kinds, "noise"] if has_noise else kinds:
         if kind != "poles" or any(curve.poles or curve.zeros for curve in chart.curves):
             text = draw(chart, [kind], "svg", is_inset=True).decode()

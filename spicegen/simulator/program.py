@@ -2,6 +2,8 @@
 
 import os
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from spicegen.base.errors import Problem
 
@@ -11,8 +13,23 @@ INSTALL_HINT = (
 )
 
 
+_preferred: list[str] = []
+
+
+@contextmanager
+def preferring(program: str | None) -> Iterator[None]:
+    """Inside, `find_ngspice` finds that one. Loading a spec may run it."""
+    _preferred.extend(filter(None, [program]))
+    try:
+        yield
+    finally:
+        _preferred.clear()
+
+
 def find_ngspice(given: str | None = None) -> str | None:
     """The absolute path of the given program or the usual one, or None."""
+    if _preferred and not given:
+        return _preferred[0]
     # On Windows, ngspice.exe opens a window and prints nothing.
     found = shutil.which(given or ("ngspice_con" if os.name == "nt" else "ngspice"))
     if given and not found:

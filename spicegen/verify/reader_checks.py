@@ -16,7 +16,7 @@ from spicegen.model.protocol import Model
 from spicegen.netlist.library import Library
 from spicegen.netlist.scope import Values
 from spicegen.verify.cases import EXACT, SETTLED, Case
-from spicegen.verify.results import Outcome
+from spicegen.verify.results import Outcome, outcome_of
 from spicegen.verify.simulation import Simulation, definition_of, input_impedances, on_axis
 
 # In a null of the noise, an error counts against this share of its median.
@@ -159,5 +159,4 @@ def requirement_checks(model: Model, library: Library) -> Iterator[tuple[Verdict
         return run
 
     for verdict in judged(model, simulated):
-        wanted = verdict.requirement
-        yield verdict, Outcome(wanted.label, max(0.0, verdict.miss), wanted.tolerated, str(verdict))
+        yield verdict, outcome_of(verdict)

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 from spicegen.base.units import aligned
 from spicegen.emit.wrapping import comment_text
+from spicegen.figures.requirement import Verdict
 
 
 class Outcome(NamedTuple):
@@ -21,6 +22,11 @@ class Outcome(NamedTuple):
     @property
     def passed(self) -> bool:
         return bool(self.error <= self.limit)
+
+
+def outcome_of(verdict: Verdict, preamble: str = "") -> Outcome:
+    wanted = verdict.requirement
+    return Outcome(wanted.label, max(0.0, verdict.miss), wanted.tolerated, f"{preamble}{verdict}")
 
 
 class Result(NamedTuple):

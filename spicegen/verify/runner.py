@@ -10,6 +10,7 @@ from spicegen.base.errors import Location, Problem, located
 from spicegen.base.units import percent
 from spicegen.base.workers import in_parallel
 from spicegen.emit.subcircuits import Netlist, render_model
+from spicegen.model.as_built import is_stable, judged
 from spicegen.model.board import Vendor
 from spicegen.model.ports import Ports
 from spicegen.model.protocol import Model
@@ -21,7 +22,7 @@ from spicegen.verify.coil_check import check_coils
 from spicegen.verify.ngspice_checks import NgspiceChecks
 from spicegen.verify.port_checks import as_read, ngspice_port_checks, reader_port_checks
 from spicegen.verify.reader_checks import check_interface, reader_checks, requirement_checks
-from spicegen.verify.results import Outcome, Result
+from spicegen.verify.results import Outcome, Result, outcome_of
 from spicegen.verify.simulation import definition_of, with_stand_ins
 from spicegen.verify.vendor_check import VendorChecks, included_file
 
@@ -67,6 +68,21 @@ def run_jobs(jobs: Sequence[Job], workers: int | None) -> Findings:
         assert warning.where
         warnings.setdefault((warning.where.file, warning.message), warning)
     return Findings([row for part in found for row in part.results], list(warnings.values()))
+
+
+def circuit_results(spec: str, model: Model) -> list[Result]:
+    """Of a user's circuit itself, which no target changes: its stability and its requirements."""
+    is_kept = is_stable(model)
+    outcomes = [
+        Outcome(
+            "stable",
+            0.0 if is_kept else math.inf,
+            0.0,
+            "" if is_kept else "it has a pole on the right",
+        )
+    ]
+    outcomes += map(outcome_of, judged(model))
+    return [Result(spec, model.name, "-", "circuit", outcome) for outcome in outcomes]
 
 
 def run_job(job: Job) -> Findings:
@@ -133,7 +149,8 @@ def _checks(job: Job, model: Model, warnings: list[Problem]) -> Iterator[tuple[s
             has_response = not (is_another_fit and ports and ports.data)
             if has_response:
                 yield from ((engine, outcome) for outcome in reader_checks(model, library, cases))
-            for verdict, outcome in requirement_checks(model, library):
+            own = () if model.traits.is_behavioural else requirement_checks(model, library)
+            for verdict, outcome in own:
                 yield engine, outcome
                 if job.is_on_disk and verdict.passes and not verdict.is_kept:
                     message = f"{model.name} just misses its {outcome.check}: {verdict}"

@@ -20,7 +20,7 @@ from spicegen.simulator.cleaning import loose_text, screened
 from spicegen.simulator.ngspice import run_ngspice, transient
 from spicegen.simulator.results import Plot
 from spicegen.verify.fixture import bench, output_node
-from spicegen.verify.results import Outcome
+from spicegen.verify.results import Outcome, outcome_of
 from spicegen.verify.simulation import definition_of, definitions_for, source
 
 _LIMIT_DB = 0.25
@@ -79,8 +79,7 @@ class VendorChecks:
         )
         body = self.model.body.in_ngspice(self.program, self.text + call, self.file)
         for verdict in judged(replace(self.model, body=body)):
-            wanted, detail = verdict.requirement, f"with {self.vendor.name}: {verdict}"
-            yield Outcome(wanted.label, max(0.0, verdict.miss), wanted.tolerated, detail)
+            yield outcome_of(verdict, f"with {self.vendor.name}: ")
 
     def signal(self, volts: float, frequency: float) -> Outcome:
         """The sine, against a small one scaled up. Slewing and clipping part the two."""

@@ -70,7 +70,7 @@ def schematic(
         raise click.UsageError(f"end the name of a sheet for {editor} in {SUFFIXES[editor]}")
     (loaded,) = common.load_specs([spec])
     remedy = "add active or lc; or place the model as one block, with spicegen symbols"
-    models = common.chosen_models(loaded, names, lambda m: m.body.board(), "real parts", remedy)
+    models = common.chosen_models(loaded, names, _is_drawn, "real parts to draw", remedy)
     common.refuse_several(models, output)
     files = {}
     for model in models:
@@ -85,6 +85,11 @@ def schematic(
             _refuse_replacing(path, beside)
         files |= {path: sheet, **beside, **{p: t for p, t in project.items() if not p.exists()}}
     common.deliver({path: text.encode() for path, text in files.items()}, loaded.inputs())
+
+
+def _is_drawn(model: Model) -> bool:
+    board = model.body.board()
+    return bool(board and board.panels)
 
 
 def _footprints(model: Model, size: str | None, named: dict[str, str]) -> dict[str, str]:

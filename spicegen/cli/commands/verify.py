@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -6,7 +7,7 @@ from spicegen.base.errors import Problem
 from spicegen.base.reading import read_netlist
 from spicegen.cli import common
 from spicegen.simulator.judging import stand_in_warnings
-from spicegen.simulator.program import INSTALL_HINT, find_ngspice
+from spicegen.simulator.program import INSTALL_HINT, find_ngspice, preferring
 from spicegen.spec.targets import NGSPICE_TARGETS
 
 
@@ -40,14 +41,35 @@ def verify(
     """
     from spicegen.verify import results, runner
 
-    loaded = common.load_specs(specs)
+    with preferring(program := find_ngspice(program)):
+        loaded = common.load_specs(specs)
+    found = [
+        result
+        for spec in loaded
+        for model in spec.models
+        if model.traits.is_behavioural
+        for result in runner.circuit_results(str(spec.path or "-"), model)
+    ]
+    # An unstable circuit has failed already, and may have no model.
+    unstable = {
+        (r.spec, r.model) for r in found if r.outcome.check == "stable" and not r.outcome.passed
+    }
+    loaded = [
+        replace(
+            spec,
+            models=tuple(m for m in spec.models if (str(spec.path or "-"), m.name) not in unstable),
+        )
+        for spec in loaded
+    ]
     outputs = [
-        found for spec in loaded for found in common.plan_outputs([spec], targets, folder, None)
+        one
+        for spec in loaded
+        if spec.models
+        for one in common.plan_outputs([spec], targets, folder, None)
     ]
     rendered = common.render_outputs(outputs)
     if folder:
-        common.refuse_clashes((found.path, found.spec) for found in outputs)
-    program = find_ngspice(program)
+        common.refuse_clashes((one.path, one.spec) for one in outputs)
     work = [
         runner.Job(
             str(spec.path or "-"),
@@ -61,7 +83,8 @@ def verify(
         )
         for (spec, target, path, _), text in rendered
     ]
-    found, warnings = runner.run_jobs(work, jobs)
+    of_the_netlists, warnings = runner.run_jobs(work, jobs)
+    found += of_the_netlists
     models = (model for spec in loaded for model in spec.models)
     common.show_warnings([*warnings, *stand_in_warnings(models, program)])
     if not program:

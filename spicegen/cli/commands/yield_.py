@@ -4,9 +4,12 @@ from pathlib import Path
 import click
 
 from spicegen.base import limits
-from spicegen.base.errors import Problem
+from spicegen.base.errors import Problem, located
 from spicegen.base.units import percent
+from spicegen.base.writing import refuse_overwriting
 from spicegen.cli import common
+from spicegen.report.formats import as_text
+from spicegen.report.listing import tuning_report
 from spicegen.spec.value_types import bounded
 
 
@@ -73,3 +76,37 @@ def yield_(
         for found in short:
             click.echo(f"{found.model}: the yield is below {percent(least or 0)}", err=True)
         raise SystemExit(1)
+
+
+@click.command()
+@common.spec_argument
+@common.models_option("Default: every circuit that has tune.")
+@common.output_option("Write a copy of the netlist with the new values.")
+def tune(spec: Path, names: tuple[str, ...], output: Path | None) -> None:
+    """Find stock values with which a circuit of your own keeps its requirements.
+
+    The exit status is 1 if none do. The netlist itself is never changed.
+
+    \b
+    Example:
+      spicegen tune board.yaml -o tuned.cir
+    """
+    (loaded,) = common.load_specs([spec])
+    remedy = "give a model of type: circuit the key tune, such as tune: [R1, C2]"
+    models = common.chosen_models(
+        loaded, names, lambda m: m.body.can_be_tuned, "parts to tune", remedy
+    )
+    if output and len(models) > 1:
+        raise click.UsageError(f"-o takes one model: add -m {models[0].name}")
+    refuse_overwriting([output] if output else [], loaded.inputs())
+    results = []
+    for model in models:
+        with located(model.where):
+            results.append(found := model.body.tuned(model))
+        click.echo(
+            as_text([tuning_report(model.name, found)]), nl=False, err=output == common.STREAM
+        )
+    if any(found.missed for found in results):
+        raise SystemExit(1)
+    if output:
+        common.deliver({output: results[0].copy(output)}, loaded.inputs())

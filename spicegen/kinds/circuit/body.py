@@ -1,0 +1,194 @@
+"""A user's circuit as a model."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from spicegen.base.arrays import Reals
+from spicegen.base.errors import Problem
+from spicegen.base.units import percent, to_digits
+from spicegen.expr.evaluate import Response
+from spicegen.expr.nodes import S, Value
+from spicegen.figures.features import Features
+from spicegen.filters.roots_and_gain import RootsAndGain
+from spicegen.kinds.circuit.board import CircuitBoard
+from spicegen.kinds.circuit.tuning import tuned
+from spicegen.kinds.laplace.body import Laplace
+from spicegen.model.board import UNITS, Board, Tuned
+from spicegen.model.noise import Noise
+from spicegen.model.protocol import Body, Model, Traits, Values
+from spicegen.model.subcircuit.draft import Draft
+from spicegen.model.subcircuit.stability import q_of
+from spicegen.model.subcircuit.stages import FitRequest, Followed, Stage
+from spicegen.model.tabular import Table
+from spicegen.parts.demand import Demand
+from spicegen.parts.linear.noise import SweptNoise
+
+# Without a band, a fit reaches so far past the cutoffs, as far as the response is over this share
+# of its peak.
+_PAST_THE_CUTOFFS, _DEPTH = 100, 1e-3
+
+
+@dataclass(frozen=True)
+class UserCircuit(Body):
+    """`text` is that of its netlist, which lies at `path` unless it is typed in the spec."""
+
+    circuit: CircuitBoard
+    path: Path | None
+    files: tuple[Path, ...]
+    text: str
+    fit: FitRequest
+    demand: Demand | None
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(self.files, output_gain=1.0, is_behavioural=True)
+
+    def summary(self) -> str:
+        return f"the circuit {f'in {self.path.name}' if self.path else 'in the spec'}"
+
+    def details(self) -> list[str]:
+        wired = self.circuit.circuit
+        drives = " and ".join(one.name.removeprefix("V#") for one in wired.sources)
+        probe = " less ".join(node for node in wired.probe if node != "0")
+        what = "Its exact H(s)" if self.circuit.solver.exact else "Its H(s)"
+        where = "" if wired.is_linear else ", around its operating point"
+        return [f"{what} from {drives} to {probe}{where}. It loads nothing, and nothing loads it."]
+
+    def response(self, values: Values, pade: int | None = None) -> Response:
+        return exact.at if (exact := self.circuit.solver.exact) else self.circuit.response
+
+    def features(self, values: Values) -> Features:
+        return self.circuit.features
+
+    @cached_property
+    def _laplace(self) -> Laplace | None:
+        exact = self.circuit.solver.exact
+        return Laplace(_expression(exact), "", None, self.fit) if exact else None
+
+    def stage(self, draft: Draft) -> Stage:
+        if self._laplace:
+            return self._laplace.stage(draft)
+        if not self.circuit.is_stable():
+            raise Problem(
+                "the circuit is unstable, and a fitted model would hide that", "check its feedback"
+            )
+        features = self.circuit.features
+        dc = (
+            None
+            if 0 in features.poles
+            else 0.0
+            if 0 in features.zeros
+            else self.circuit.response(0j).real
+        )
+        return Followed(
+            self.circuit.response,
+            dc and to_digits(dc, 9),
+            self.fit._replace(band=self.fit.band or self._band),
+        )
+
+    @cached_property
+    def _band(self) -> tuple[float, float]:
+        """In Hz, as powers of ten."""
+        corners = self.circuit.features.corners
+        low, high = (
+            math.floor(math.log10(corners[0] / _PAST_THE_CUTOFFS)),
+            math.ceil(math.log10(corners[-1] * _PAST_THE_CUTOFFS)),
+        )
+        f = np.logspace(low, high, 20 * (high - low) + 1)
+        sizes = np.abs(self.circuit.at(f))
+        if delay := self.circuit.features.delay:
+            sizes[f * delay > 2] = 0.0
+        seen = np.log10(f[sizes > _DEPTH * sizes.max()])
+        return to_digits(10 ** (math.floor(2 * seen[0]) / 2), 1), to_digits(
+            10 ** (math.ceil(2 * seen[-1] + 1e-9) / 2), 1
+        )
+
+    def tables(self, model: Model) -> Iterable[Table]:
+        yield _sections_table(self.circuit.features, is_exact=bool(self._laplace))
+        yield from (
+            self._laplace.tables(replace(model, body=self._laplace, gain=1.0))
+            if self._laplace
+            else ()
+        )
+        rows = [
+            (p.reference, p.value, UNITS[p.letter], p.marking, percent(p.tolerance))
+            for p in self.circuit.parts
+        ]
+        yield Table(
+            "parts",
+            "The parts that vary",
+            ("reference", "value", "unit", "marking", "tolerance"),
+            rows,
+        )
+
+    def board(self) -> Board:
+        return self.circuit
+
+    def noise(self) -> Callable[[], Noise]:
+        return lambda: _CircuitNoise(self.circuit)
+
+    def tuned(self, model: Model) -> Tuned:
+        def model_of(board: CircuitBoard) -> Model:
+            return replace(model, body=replace(self, circuit=board))
+
+        return tuned(self.circuit, model_of, self.demand, self.path, self.text)
+
+    @property
+    def can_be_tuned(self) -> bool:
+        return bool(self.circuit.elements)
+
+
+def _expression(found: RootsAndGain) -> Value:
+    """Each factor is 1 at DC, or is s itself, so that no product overflows."""
+    gain, factors = complex(found.gain), []
+    for side, sign in ((found.zeros, 1), (found.poles, -1)):
+        own: list[Value] = []
+        for root in (root for root in side if root.imag >= 0):
+            size = abs(root) ** 2 if root.imag else -root.real or 1.0
+            gain *= size**sign
+            own.append(
+                1 - 2 * root.real / size * S + S * S / size
+                if root.imag
+                else 1 + S / size
+                if root
+                else S
+            )
+        factors.append(own)
+    return math.prod(factors[0], start=gain.real) / math.prod(factors[1], start=1.0)
+
+
+def _sections_table(features: Features, *, is_exact: bool) -> Table:
+    """A real pole is s + α, and a pair s² + (ω/Q)·s + ω²."""
+    digits = 9 if is_exact else 4
+    rows = [
+        (
+            number,
+            None if pole.imag else to_digits(-pole.real, digits) + 0.0,
+            to_digits(abs(pole), digits) if pole.imag else None,
+            to_digits(q_of(pole), digits) if pole.imag and pole.real else None,
+            to_digits(abs(pole) / math.tau, digits),
+        )
+        for number, pole in enumerate(
+            sorted((p for p in features.poles if p.imag >= 0), key=abs), 1
+        )
+    ]
+    title = "Poles, in rad/s" if is_exact else "The poles that show in its response, in rad/s"
+    return Table("sections", title, ("section", "alpha", "omega", "q", "f0_hz"), rows)
+
+
+class _CircuitNoise(SweptNoise):
+    def __init__(self, board: CircuitBoard) -> None:
+        corners = board.features.corners
+        super().__init__(board.features, (min(corners) / 100, max(corners) * 10))
+        self.solver = board.solver
+
+    def densities(self, frequencies: Reals) -> Iterator[tuple[str, Reals]]:
+        yield from self.solver.densities(frequencies).items()
+
+    def densities_of_runs(self, factors: Reals, frequencies: Reals) -> Reals:
+        return self.solver.densities_of_runs(factors, frequencies)

@@ -1,0 +1,144 @@
+"""Stock values for a user's circuit, by the centring and the rounding of our own designs."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from spicegen.base import limits, progress
+from spicegen.base.errors import Problem
+from spicegen.base.reading import read_bytes
+from spicegen.circuits import kicad
+from spicegen.circuits.elements import Element
+from spicegen.circuits.rewriting import with_values
+from spicegen.kinds.circuit.board import CircuitBoard
+from spicegen.model.as_built import judged
+from spicegen.model.board import Tuned
+from spicegen.model.protocol import Model
+from spicegen.parts.bench import Bench, deviations
+from spicegen.parts.demand import Demand
+from spicegen.parts.nominal import roughly_keeping
+from spicegen.parts.yield_design import Start, from_stock
+from spicegen.spec.remedies import spice_number
+
+# Each round starts from the best circuit so far, solved anew.
+_ROUNDS = 4
+# Without a demand, the centring aims for this.
+_AIM = 0.999
+# A value within this factor of the end of its range may have been stopped by that.
+_NEAR = 1.1
+_RUNS, _SEED = 2000, 1
+
+ModelOf = Callable[[CircuitBoard], Model]
+
+
+def tuned(
+    board: CircuitBoard, model_of: ModelOf, demand: Demand | None, path: Path | None, text: str
+) -> Tuned:
+    model = model_of(board)
+    if not model.requirements:
+        raise Problem("tune has no requirement to keep", "add expect", model.where)
+    with progress.shown():
+        best = _best(
+            board, model_of, demand or Demand(_AIM, math.inf, model.where, ""), bool(demand)
+        )
+        shares = [_share(one, model_of) for one in (board, best)]
+    missed = [
+        f"{one.requirement.label}: {one}" for one in judged(model_of(best)) if not one.is_kept
+    ]
+    if not best.is_stable():
+        missed.append("it is unstable")
+    if demand and not missed and shares[1] < demand.share:
+        missed.append(f"the yield is under {100 * demand.share:g}%")
+    ends = [
+        e.references[0]
+        for e in best.elements
+        if not e.stock.least * _NEAR < e.value < e.stock.most / _NEAR
+    ]
+    if missed and ends:
+        missed.append(f"at the end of its range: {', '.join(ends)}")
+    names = {element.references[0] for element in board.elements}
+    pairs = [pair for pair in zip(board.parts, best.parts) if pair[0].reference in names]
+    changed = {
+        old.reference: spice_number(new.value, 6) for old, new in pairs if old.value != new.value
+    }
+    values = {one: changed[one.name] for one in board.circuit.elements if one.name in changed}
+    return Tuned(
+        pairs, (shares[0], shares[1]), _RUNS, missed, partial(_copy, board, values, path, text)
+    )
+
+
+def _best(
+    board: CircuitBoard, model_of: ModelOf, demand: Demand, is_demanded: bool
+) -> CircuitBoard:
+    """The old values stay if they are in stock, and no others give more boards."""
+
+    @cache
+    def score(one: CircuitBoard) -> tuple[float, float]:
+        misses = [
+            max(v.miss - v.requirement.slack, 0) / v.requirement.size for v in judged(model_of(one))
+        ]
+        if total := sum(misses) + (not one.is_stable()):
+            return total, 0.0
+        return 0.0, -_share(one, model_of)
+
+    start = board.judged_by(slopes=True)
+    is_in_stock = all(
+        e.stock.holds(np.array(e.value))
+        and math.isclose(e.stock.nearest(np.array([e.value]))[0], e.value)
+        for e in board.elements
+    )
+    best, least = start, score(start) if is_in_stock else (math.inf, 0.0)
+    for _ in range(_ROUNDS):
+        if least <= (0, -(demand.share if is_demanded and best.centred else 1.0)):
+            break
+        if score(start)[0]:
+            values = roughly_keeping(model_of(start), start)
+            start = start.with_parts(
+                values, [element.stock.tolerance for element in start.elements]
+            )
+        scored = [
+            (score(one), one) for one in from_stock(Start(start, model_of), demand, is_demanded)
+        ]
+        # One that was loosened to just meet the demand is better than a tighter one.
+        found, start = min(scored, key=lambda pair: (not pair[1].centred, pair[0]))
+        if found < least or (start.centred and not found[0]):
+            best, least = start, found
+        elif not least[0]:
+            break
+    return best.judged_by(slopes=False)
+
+
+def _share(board: CircuitBoard, model_of: ModelOf) -> float:
+    progress.show("tune: counting the boards that work")
+    bench = Bench(model_of(board), board)
+    return float(
+        np.mean([bench.passing(bench.misses(batch)) for batch in deviations(board, _RUNS, _SEED)])
+    )
+
+
+def _copy(
+    board: CircuitBoard, values: dict[Element, str], path: Path | None, text: str, output: Path
+) -> bytes:
+    """Of the netlist. From a sheet it is a sheet, if the output is named as one."""
+    uses = Counter(one.line for one in board.circuit.elements if "#" not in one.name)
+    for one in values:
+        if one.line.file != path or uses[one.line] > 1:
+            message = f"{one.name} lies in another file, or in a subcircuit that is used twice"
+            raise one.line.problem(message, "leave -o out, and enter the values by hand")
+    is_a_sheet = bool(path and path.suffix.lower() == kicad.SUFFIX)
+    if not path or (is_a_sheet and output.suffix.lower() != kicad.SUFFIX):
+        return with_values(text.encode(), values)
+    data = read_bytes(path, limits.NETLIST_BYTES)
+    if not is_a_sheet:
+        return with_values(data, values)
+    sheet = data.decode("utf-8")
+    for one, value in values.items():
+        if not (sheet := kicad.with_value(sheet, one.name, value) or ""):
+            raise Problem(
+                f"{one.name} is not on the top sheet", "write a netlist, such as tuned.cir"
+            )
+    return sheet.encode()

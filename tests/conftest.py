@@ -1,4 +1,6 @@
 import os
+import shutil
+from pathlib import Path
 
 import pytest
 
@@ -25,3 +27,12 @@ def folder(tmp_path, monkeypatch):
     """An empty working folder."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def kicad_nine(monkeypatch):
+    """With kicad-cli on the PATH, where `.ci/run` has unpacked it."""
+    unpacked = Path(__file__).parent.parent / ".venv" / "backports" / "bin"
+    monkeypatch.setenv("PATH", f"{os.environ['PATH']}{os.pathsep}{unpacked}")
+    if not shutil.which("kicad-cli"):
+        pytest.skip("kicad-cli is missing; .ci/run installs it")

@@ -54,6 +54,13 @@ def at_1k(response):
     return Example(lambda s: response(s) / abs(response(TAU * 1e3j)))
 
 
+def emi_filter(s):
+    """One of its halves, from the load back."""
+    current = 1 / 100e3 + s * 2e-9
+    volts = 1 + 330 * current
+    return 1 / (volts + (50.8 + s * 22e-6) * (current + volts * s * 21e-9))
+
+
 def riaa(s):
     return (1 + 318e-6 * s) / (1 + 3180e-6 * s) / (1 + 75e-6 * s)
 
@@ -253,6 +260,13 @@ EXAMPLES = {
     "presence_boost": Example(
         lambda s: -reference.cookbook("peak", s, 1e3, 2, 6), 0.01, "stock parts"
     ),
+    "emi_filter": Example(emi_filter),
+    "edited_sheet": Example(
+        lambda s: 1 / (1 + s * 22e-9 * 9.9e3 + s * s * 5.6e3 * 4.3e3 * 47e-9 * 22e-9),
+        0.02,
+        "its op-amp has a pole",
+    ),
+    "as_asked": designed("butterworth", "lowpass", 2, 1e3),
     "warburg": Example(lambda s: s**-0.5, 0.01, "a fit", dc=np.nan),
 }
 EXTRA_PINS = {"trace": "0", "differential_driver": "outn"}

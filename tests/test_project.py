@@ -79,6 +79,7 @@ def check_commands_with_the_core_alone(folder):
         "yield specs/active_examples.yaml --runs 10": None,
         "noise specs/active_examples.yaml": None,
         "opamp specs/opamps.lib --model SLOW --supplies 15 -15": None,
+        "tune specs/circuit_examples.yaml": None,
         "noise specs/sc_examples.yaml": "sc",
         "convert specs/models/antialias.pspice.lib -o out/converted.lib": None,
         "schematic specs/active_examples.yaml": None,
@@ -153,9 +154,11 @@ def output_of(program, *arguments):
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 @pytest.mark.slow
-def test_the_examples_in_the_manual(path, folder):
+def test_the_examples_in_the_manual(path, folder, request):
     """Saves each block that starts with a file's name, and runs each command and script."""
     text = path.read_text(encoding="utf-8")
+    if "kicad-cli" in text:
+        request.getfixturevalue("kicad_nine")
     shutil.copytree(SPECS, folder / "specs")
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (path.parent / link).exists(), link
@@ -164,7 +167,8 @@ def test_the_examples_in_the_manual(path, folder):
             (folder / named[1]).write_text(block, encoding="utf-8")
         if language == "yaml" and "models:" in block:
             result = run("verify", "-", "-t", "ngspice", "-j1", stdin=block)
-            assert result.exit_code == 0, result.output
+            # One that is there to be tuned misses its requirements.
+            assert result.exit_code == ("tune:" in block), result.output
         elif language == "python":
             exec(block, {})
         elif language == "console":

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 
 from spicegen.base.errors import Problem, quoted
-from spicegen.circuits.elements import Element, Reader
-from spicegen.circuits.library import Definition, Library
-from spicegen.circuits.lines import Line
-from spicegen.circuits.values import Numbers
+from spicegen.circuits.reading.elements import Element, Reader
+from spicegen.circuits.reading.library import Definition, Library
+from spicegen.circuits.reading.lines import Line
+from spicegen.circuits.reading.values import Numbers
 from spicegen.emit.templates import render
 from spicegen.model.ports import GROUND
 from spicegen.netlist.statements import assignments, words

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 import numpy as np
 
 from spicegen.base.arrays import Complexes, Reals
-from spicegen.circuits.elements import Element
+from spicegen.circuits.reading.elements import Element
 from spicegen.circuits.stamps import Pair, Stamp, current_of, source_rows, stamps
 from spicegen.circuits.star_mesh import StarMesh
 from spicegen.circuits.wiring import Wired
@@ -17,8 +17,9 @@ from spicegen.model.ports import GROUND
 from spicegen.netlist.equations import Equations
 from spicegen.netlist.solver import solve
 
-# The most values of all edges in one piece of work.
-_MOST_VALUES = 3_000_000
+# A piece of work has about so many values, but no fewer columns than this, so that the time for
+# setting each one up stays in step with the circuit's size.
+_USUAL_VALUES, _FEWEST_COLUMNS = 1_000_000, 800
 Sources = Sequence[tuple[Pair, float]]
 
 
@@ -61,7 +62,7 @@ class LinearCircuit:
     def _pieces(
         self, s: Complexes, factors: Reals | None
     ) -> Iterator[tuple[Complexes, Reals | None]]:
-        step = _MOST_VALUES // (self._mesh.size + 4 * len(self._others)) + 1
+        step = max(_USUAL_VALUES // (self._mesh.size + 4 * len(self._others)), _FEWEST_COLUMNS)
         for start in range(0, len(s), step):
             yield (
                 s[start : start + step],

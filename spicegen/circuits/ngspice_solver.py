@@ -26,7 +26,7 @@ from spicegen.numerics.sampled import Sampled
 from spicegen.parts.linear.linearised import EFFECTS, Solution
 from spicegen.parts.linear.simulated import Probes, Simulated
 from spicegen.simulator.ngspice import NO_LAST_RESORT, run_ngspice
-from spicegen.simulator.small_signal import Deck
+from spicegen.simulator.small_signal import POINTS_PER_DECADE, Deck, sweeps_over
 from spicegen.simulator.vendor_file import is_for_pspice
 
 # So many corners of the tolerances must agree with the shortcut, within this share of the response,
@@ -34,7 +34,7 @@ from spicegen.simulator.vendor_file import is_for_pspice
 _CORNERS, _AGREEMENT, _SEEN = 6, 1e-3, 1e-5
 # In volts: the most by which the probe's DC may move without that counting.
 _STEADY = 1e-4
-_RUNS_IN_A_DECK = 100
+_RUNS_IN_A_DECK, _FEW_POINTS = 100, 10
 # A part's value is raised by this share, for its slope.
 _NUDGE = 0.02
 _LOW_HZ = 0.1
@@ -43,7 +43,7 @@ _PATIENCE = 1 / 8
 
 
 class _Runs(NamedTuple):
-    """By run: the effects at each of the samples' frequencies, and the DC volts at the probe."""
+    """By run: the effects at each frequency, and the DC volts at the probe."""
 
     effects: Complexes
     at_rest: Reals
@@ -63,7 +63,8 @@ class NgspiceSolver(Solver):
         super().__init__(circuit, parts)
         self.names = names
         text = shared + element_lines(circuit.elements, names, circuit.drives)
-        self.deck = Deck(program, text, "vu", "ps" if is_for_pspice(text) else "")
+        # ngspice reads PSpice's syntax only in a file that is included.
+        self.deck = Deck(program, "", "vu", "ps" if is_for_pspice(text) else "", text.encode())
         self._probe = names.node(circuit.probe[0]), names.node(circuit.probe[1])
         self._check_the_operating_point()
         self._has_ports = len(parts) <= MOST_PORTS
@@ -71,14 +72,16 @@ class NgspiceSolver(Solver):
         probes = Probes(self._probe, {"volts": 1.0}, {"amperes": 1.0})
         self.simulated = Simulated(self.deck, probes, ports if self._has_ports else (), BAND)
         self._last: tuple[bytes, _Runs] | None = None
+        # The frequencies of the real runs, once there are any.
+        self._swept = np.zeros(0)
 
     def _check_the_operating_point(self) -> None:
-        program, text, _, mode, _ = self.deck
+        program, _, _, mode, text = self.deck
         try:
-            run_ngspice(program, text, [f"{NO_LAST_RESORT}op"], ["u"], mode)
+            run_ngspice(program, "", [f"{NO_LAST_RESORT}op"], ["u"], mode, text)
         except Problem as first:
             try:
-                run_ngspice(program, text, ["op"], ["u"], mode, patience=_PATIENCE)
+                run_ngspice(program, "", ["op"], ["u"], mode, text, _PATIENCE)
             except Problem:
                 raise self._blamed(first) from None
 
@@ -126,11 +129,18 @@ class NgspiceSolver(Solver):
     def response(self, s: Complexes) -> Complexes:
         return self._response.at(s / (2j * np.pi))[:, 0]
 
-    def _in_ngspice(self, factors: Reals) -> _Runs:
-        nodes, sweeps = (
-            [n for n in (*self._probe, "volts", "amperes") if n != GROUND],
-            self.simulated.sweeps,
+    @cached_property
+    def _sweeps(self) -> list[str]:
+        """For real runs: only where the response does something, and coarse if nothing rings."""
+        low, high = np.clip(self.features.band, *BAND).tolist()
+        rings = any(abs(pole.imag) > abs(pole.real) / 2 for pole in self.features.poles)
+        return sweeps_over(
+            (low, high), self.features.poles, POINTS_PER_DECADE if rings else _FEW_POINTS
         )
+
+    def _in_ngspice(self, factors: Reals) -> _Runs:
+        nodes = [node for node in (*self._probe, "volts", "amperes") if node != GROUND]
+        sweeps = self._sweeps
         aliases = [self.names.element(part.reference.lower()) for part in self.parts]
         analyses = []
         for row in factors.tolist():
@@ -149,7 +159,9 @@ class NgspiceSolver(Solver):
         ]
         found = np.concatenate(rows).reshape(len(factors), -1, EFFECTS)
         f = np.concatenate([plot["frequency"].real for plot in plots[1 : len(sweeps) + 1]])
-        return _Runs(found[:, 1:][:, Sampled.order_of(f)], found[:, 0, 0].real)
+        order = Sampled.order_of(f)
+        self._swept = f[order]
+        return _Runs(found[:, 1:][:, order], found[:, 0, 0].real)
 
     def _real_runs(self, factors: Reals) -> _Runs:
         """On every processor. A batch is asked for more than once."""
@@ -174,8 +186,7 @@ class NgspiceSolver(Solver):
         """Of real runs to the shortcut, by effect, run and sample."""
         real = self._real_runs(factors).effects.transpose(2, 0, 1)
         return np.asarray(
-            (real + 1e-200)
-            / (self._shortcut(factors, self._response.frequencies, is_rough) + 1e-200)
+            (real + 1e-200) / (self._shortcut(factors, self._swept, is_rough) + 1e-200)
         )
 
     @cached_property
@@ -189,8 +200,9 @@ class NgspiceSolver(Solver):
     def moves_its_bias(self) -> bool:
         """Whether the shortcut is wrong, which it is too for a part that it leaves out."""
         progress.show("ngspice: some real runs")
-        sizes = np.abs(self._response.samples[:, 0])
-        errors = np.abs(self._ratios(self._corners)[0] - 1)[:, sizes > _SEEN * sizes.max()]
+        errors = np.abs(self._ratios(self._corners)[0] - 1)
+        sizes = np.abs(self.response(2j * np.pi * self._swept))
+        errors = errors[:, sizes > _SEEN * sizes.max()]
         return bool(errors.max(initial=0.0) > _AGREEMENT)
 
     @cached_property
@@ -210,19 +222,21 @@ class NgspiceSolver(Solver):
             if self.is_for_tuning
             else self._ratios(factors, is_rough)
         )
+        if not Sampled.is_off_the_axis(frequencies):
+            return Solution(*(found * self._between(ratios, np.abs(frequencies))))
         known = self._response.frequencies
-        if Sampled.is_off_the_axis(frequencies):
-            differences = (ratios[0] - 1) * self._shortcut(factors, known)[0]
-            found[0] += self._response.carried_to(frequencies, differences)
-            return Solution(*found)
-        # The ratios are smooth, so straight lines between them do.
-        places = np.interp(
-            np.log(np.abs(frequencies) + 1e-300), np.log(known), np.arange(len(known))
-        )
-        places = np.broadcast_to(places, found.shape)
+        differences = (self._between(ratios, known)[0] - 1) * self._shortcut(factors, known)[0]
+        found[0] += self._response.carried_to(frequencies, differences)
+        return Solution(*found)
+
+    def _between(self, ratios: Complexes, frequencies: Reals) -> Complexes:
+        """The ratios are smooth, so straight lines between them do."""
+        known = np.log(self._swept)
+        places = np.interp(np.log(frequencies + 1e-300), known, np.arange(len(known)))
+        places = np.broadcast_to(places, (*ratios.shape[:2], places.shape[-1]))
         before = np.minimum(places.astype(int), len(known) - 2)
         low, high = (np.take_along_axis(ratios, before + k, axis=2) for k in (0, 1))
-        return Solution(*(found * (low + (high - low) * (places - before))))
+        return np.asarray(low + (high - low) * (places - before))
 
     def dampings(self, factors: Reals) -> Reals:
         return self.simulated.linearised.dampings(factors if self._has_ports else factors[:, :0])

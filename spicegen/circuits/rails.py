@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from spicegen.base.errors import Problem
-from spicegen.circuits.flattening import Call
+from spicegen.circuits.reading.flattening import Call
 from spicegen.circuits.solver import Solver
 
 # In volts between the supplies. With less it is not taken for an op-amp.

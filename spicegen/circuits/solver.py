@@ -10,10 +10,10 @@ import numpy as np
 from spicegen.base import progress
 from spicegen.base.arrays import Complexes, Reals
 from spicegen.base.errors import Problem
-from spicegen.circuits.elements import Element
 from spicegen.circuits.exact import can_be_exact, solved_exactly
 from spicegen.circuits.linear import LinearCircuit
 from spicegen.circuits.modes import unstable_modes
+from spicegen.circuits.reading.elements import Element
 from spicegen.circuits.wiring import Wired
 from spicegen.figures.features import Features
 from spicegen.filters.roots_and_gain import RootsAndGain

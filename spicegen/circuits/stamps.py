@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-from spicegen.circuits.elements import Element
+from spicegen.circuits.reading.elements import Element
 from spicegen.model.ports import GROUND
 
 Pair = tuple[str, str]

@@ -7,8 +7,8 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from spicegen.base.errors import Location, Problem, quoted
-from spicegen.circuits.elements import Element
-from spicegen.circuits.lines import Line
+from spicegen.circuits.reading.elements import Element
+from spicegen.circuits.reading.lines import Line
 from spicegen.model.ports import GROUND
 
 # A resistor of such a name in series with the source is the source's own.
@@ -132,6 +132,11 @@ def _driven(
         raise Problem("ground cannot be driven", "name a source or another node", where)
     if holding := [one for one in sources if one.letter == "V" and one.nodes[0] == found]:
         return holding[0]
+    for index, one in enumerate(elements):
+        if one.letter == "V" and one.nodes == (GROUND, found):
+            # It is drawn upside down, and it is the node that is to follow the drive.
+            elements[index] = one._replace(nodes=(found, GROUND), value=-one.value)
+            return elements[index]
     return Element(f"V#{found}", "V", (found, GROUND), Line("", where))
 
 

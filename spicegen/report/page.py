@@ -109,6 +109,7 @@ def render_page(spec: SpecFile, targets: Sequence[str], folder: Path) -> tuple[s
             if w.where and w.where.file != spec.models[0].where.file
         ],
         "simulators": {
+            "circuit": "the circuit itself",
             "reader": "spicegen's reader",
             "ngspice": version_of(ngspice) if ngspice and ran else "",
         },

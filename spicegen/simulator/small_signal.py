@@ -24,9 +24,11 @@ Pair = tuple[str, str]
 Probe = Mapping[str, float]
 
 
-def sweeps_over(band: tuple[float, float], poles: Sequence[complex]) -> list[str]:
+def sweeps_over(
+    band: tuple[float, float], poles: Sequence[complex], points: int = POINTS_PER_DECADE
+) -> list[str]:
     """What follows `ac`: first for the band, and then for each sharp resonance in it."""
-    found = [f"dec {POINTS_PER_DECADE} {band[0]:.6g} {band[1]:.6g}"]
+    found = [f"dec {points} {band[0]:.6g} {band[1]:.6g}"]
     step = math.log(10) / POINTS_PER_DECADE
     sharp = {
         (p.imag / math.tau, abs(p.real) / math.tau) for p in poles if abs(p.real) < step * p.imag

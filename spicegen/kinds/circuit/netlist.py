@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from spicegen.base import limits
 from spicegen.base.errors import Location, Problem, choices_hint, located, quoted
-from spicegen.circuits import kicad
-from spicegen.circuits.flattening import Flat
-from spicegen.circuits.library import Definition, Library
-from spicegen.circuits.lines import is_a_title, lines_of
-from spicegen.circuits.values import Numbers
+from spicegen.circuits.reading import kicad
+from spicegen.circuits.reading.flattening import Flat
+from spicegen.circuits.reading.library import Definition, Library
+from spicegen.circuits.reading.lines import is_a_title, lines_of
+from spicegen.circuits.reading.values import Numbers
 from spicegen.circuits.wiring import Asked, Wired, connection_warnings, wired
 from spicegen.emit.subcircuits import render_library
 from spicegen.measured.files import path_of

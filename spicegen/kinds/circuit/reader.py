@@ -7,10 +7,10 @@ from functools import partial
 from spicegen.base import progress
 from spicegen.base.errors import Problem, choices_hint, located, quoted
 from spicegen.base.units import hertz
-from spicegen.circuits.elements import Element
 from spicegen.circuits.for_ngspice import shared_text
 from spicegen.circuits.ngspice_solver import NgspiceSolver
 from spicegen.circuits.rails import rail_warnings
+from spicegen.circuits.reading.elements import Element
 from spicegen.circuits.solver import LinearSolver
 from spicegen.kinds.circuit.board import CircuitBoard, Makings
 from spicegen.kinds.circuit.body import UserCircuit

@@ -11,9 +11,9 @@ import numpy as np
 from spicegen.base import limits, progress
 from spicegen.base.errors import Problem
 from spicegen.base.reading import read_bytes
-from spicegen.circuits import kicad
-from spicegen.circuits.elements import Element
-from spicegen.circuits.rewriting import with_values
+from spicegen.circuits.reading import kicad
+from spicegen.circuits.reading.elements import Element
+from spicegen.circuits.reading.rewriting import with_values
 from spicegen.kinds.circuit.board import CircuitBoard
 from spicegen.model.as_built import judged
 from spicegen.model.board import Tuned

@@ -48,6 +48,7 @@ SAVED = {
         ".end",
         ".step param x 1 2 1\n.tran 1m\n.meas AC g MAX V(out)\n.options plotwinsize=0\n.end\nR9 out 0 1",
     ),
+    "a source upside down": PLAIN.replace("V1 in 0 AC 1", "V1 0 in DC SINE(0 1 1k)"),
     "a transformer": PLAIN.replace(
         "V1 in 0 AC 1", "V1 p 0 AC 1\nL1 p 0 4\nL2 q 0 1\nK1 L1 L2 1\nE1 in 0 q 0 2"
     ),

@@ -13,7 +13,7 @@ from support import LOWPASS, SPECS, ac, every_target, need_ngspice, ngspice, run
 import spicegen
 from spicegen.loader import load_spec
 
-STAGE = (SPECS / "transistor_stage.cir").read_text().partition("\n")[2]
+STAGE = (SPECS / "needs_ngspice" / "transistor_stage.cir").read_text().partition("\n")[2]
 SALLEN_KEY = "V1 in 0 DC 0 AC 1\nR1 in a 11k\nR2 a b 11k\nC1 a out 2n\nC2 b 0 1n\n"
 ON_A_MODEL = f"{SALLEN_KEY}Vp vp 0 15\nVn vn 0 -15\nXU1 b out vp vn out SLOW\n"
 INCLUDE = f'.include "{LIBRARY}"\n'
@@ -98,6 +98,19 @@ def test_the_noise_and_the_input(netlist, folder):
     assert row("measure", spec)["requirements"][0]["value"] == pytest.approx(
         1 / abs(amperes), rel=1e-4
     )
+
+
+def test_a_model_in_the_syntax_of_pspice(folder):
+    need_ngspice()
+    amplifier = (
+        ".subckt amp p n o\nG1 0 o VALUE={IF(ABS(V(p,n))<1, V(p,n), 0)}\nR1 o 0 1Meg\n.ends\n"
+    )
+    board = (
+        load_spec(circuit_spec(folder, f"{SALLEN_KEY}X1 b out out amp\n{amplifier}"))
+        .models[0]
+        .body.board()
+    )
+    assert abs(board.at(np.array([1e3]))[0]) == pytest.approx(1, abs=1e-3) and len(board.parts) == 4
 
 
 def test_which_tolerance_counts(folder):
@@ -239,3 +252,10 @@ def test_the_round_trip_through_kicad(keys, folder, kicad_nine):
     )
     assert run("verify", "a.yaml", "-t", "spice", "-j1").exit_code == 1
     assert re.search(r"C1 .* 1.23 uF +2%", run("table", "a.yaml").stdout.partition("back:")[2])
+
+
+def test_the_report_has_the_circuits_own_checks(folder):
+    spec = circuit_spec(folder, f"{SALLEN_KEY}E1 out 0 b 0 1\n", "expect: [{to: 1k, max_loss: 1}]")
+    assert run("report", spec, "-o", "dut.html").exit_code == 0
+    assert "the circuit itself" in (folder / "dut.html").read_text()
+    assert run("schematic", spec).exit_code == 2

@@ -62,7 +62,7 @@ def test_a_detuned_sallen_key(amplifier, folder):
 
 
 def test_resistors_that_move_the_bias(folder):
-    stage = (SPECS / "transistor_stage.cir").read_text()
+    stage = (SPECS / "needs_ngspice" / "transistor_stage.cir").read_text()
     tuned(
         folder,
         stage,

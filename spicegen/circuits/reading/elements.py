@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from spicegen.base.errors import Problem, quoted
-from spicegen.circuits.lines import Line
-from spicegen.circuits.values import Numbers
+from spicegen.circuits.reading.lines import Line
+from spicegen.circuits.reading.values import Numbers
 from spicegen.expr.nodes import Expr, Value, substitute
 from spicegen.netlist.sources import frequency_source
 from spicegen.netlist.statements import assignments, words

@@ -5,17 +5,18 @@ One that only ngspice can solve stays a subcircuit, and goes to ngspice as it is
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
 from spicegen.base import limits
 from spicegen.base.errors import Problem, choices_hint, located, quoted
-from spicegen.circuits.elements import Element, Reader
 from spicegen.circuits.for_ngspice import Names, device
-from spicegen.circuits.library import Definition, Library
-from spicegen.circuits.lines import Line, lines_of
-from spicegen.circuits.values import Numbers
+from spicegen.circuits.reading.elements import Element, Reader
+from spicegen.circuits.reading.library import Definition, Library
+from spicegen.circuits.reading.lines import Line, lines_of
+from spicegen.circuits.reading.values import Numbers
 from spicegen.emit.templates import render
 from spicegen.model.ports import GROUND
 from spicegen.netlist.scope import split_call
@@ -23,6 +24,8 @@ from spicegen.netlist.statements import words
 
 _UNIVERSAL_OPAMP = re.compile(r"(?i)level\.?\d[ab]?|universalopamp\d?[ab]?")
 _OPAMP_PINS = 5
+# With as many pins and more calls than this, it is a vendor's model that is made of blocks.
+_MOST_CALLS = 8
 
 
 class Call(NamedTuple):
@@ -209,27 +212,21 @@ def _has_no_model(line: Line) -> bool:
 
 
 def _is_a_model(definition: Definition) -> bool:
-    """A stage of the user's own has only parts, but for an ideal amplifier within it."""
-    letters = {line.keyword[0] for line in definition.elements}
-    is_controlled, has_devices = bool(letters & set("befgh.")), bool(letters & set("dqjm"))
+    """A stage of the user's own has only parts, but for an ideal amplifier or a model within it."""
+    letters = Counter(line.keyword[0] for line in definition.elements)
+    is_controlled, has_devices = (
+        any(letters[one] for one in group) for group in ("befgh.", "dqjm")
+    )
     pins = {pin.lower() for pin in definition.pins} - {"gnd"}
-    if definition.is_included and (
-        is_controlled
-        or has_devices
-        or len(pins) == 2 == len(definition.pins)
-        and not pins & {"in", "out"}
-    ):
+    is_a_part = len(definition.pins) == 2 and not pins & {"in", "out"}
+    if definition.is_included and (is_controlled or has_devices or is_a_part):
         return True
-    sensed = (
-        words(line.text.lower(), ",()")[3:5]
-        for line in definition.elements
-        if line.keyword[0] in "eg"
-    )
-    if any(len(pair) == 2 and set(pair) <= pins for pair in sensed):
+    if len(pins) >= _OPAMP_PINS and (is_controlled or letters["x"] > _MOST_CALLS):
         return True
-    return (is_controlled and has_devices) or (
-        len(pins) >= _OPAMP_PINS and bool(letters & set("befgh."))
-    )
+    controlled = (line for line in definition.elements if line.keyword[0] in "eg")
+    sensed = (words(line.text.lower(), ",()")[3:5] for line in controlled)
+    senses_two_pins = any(len(pair) == 2 and set(pair) <= pins for pair in sensed)
+    return senses_two_pins or (is_controlled and has_devices)
 
 
 def _of_ltspice(name: str) -> str | None:

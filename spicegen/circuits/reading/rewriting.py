@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from spicegen.base.errors import Problem
 from spicegen.base.reading import marked_encoding
-from spicegen.circuits.elements import Element
+from spicegen.circuits.reading.elements import Element
 
 _FIELD = re.compile(r"(?:\{[^{}]*\}|'[^']*'|[^\s,;{'])+")
 _COMMENT = re.compile(r"^\s*\*.*|;.*|(?<=\s)\$\s.*|(?<=\s)//.*")

@@ -9,8 +9,8 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from spicegen.base import limits
 from spicegen.base.errors import Problem, quoted
 from spicegen.base.reading import decode, read_bytes
-from spicegen.circuits.lines import Line, lines_of
-from spicegen.circuits.values import FUNCTIONS
+from spicegen.circuits.reading.lines import Line, lines_of
+from spicegen.circuits.reading.values import FUNCTIONS
 from spicegen.netlist.scope import Scope, split_call
 from spicegen.netlist.statements import words
 from spicegen.simulator.vendor_file import refuse_encrypted

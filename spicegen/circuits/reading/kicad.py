@@ -11,7 +11,7 @@ from typing import NamedTuple
 from spicegen.base import limits
 from spicegen.base.errors import Location, Problem, located
 from spicegen.base.reading import read_text
-from spicegen.circuits.elements import percentage
+from spicegen.circuits.reading.elements import percentage
 from spicegen.simulator.results import first_lines
 
 SUFFIX = ".kicad_sch"

@@ -46,6 +46,8 @@ _LINE_SECONDS = 1e-5
 # The longest time step, as a share of the shortest such line.
 _PACE = 0.9
 _MOST_DIRECT_BLOCKS, _DIRECT_BLOCKS_KEPT = 6, 3
+# A block's output jitters from step to step. Direct paths pass that on, and more gain shows it.
+_MOST_GAIN_AFTER_BLOCKS = 1e3
 
 
 def lower(sheet: Sheet, stage: Stage, signal: Signal) -> Signal:
@@ -116,7 +118,11 @@ def _with_few_direct_blocks(stages: Sequence[Stage]) -> Sequence[Stage]:
         for index, part in enumerate(stages)
         if isinstance(part, Section) and len(part.numerator) > part.order
     ]
-    plain = direct[_DIRECT_BLOCKS_KEPT:] if len(direct) > _MOST_DIRECT_BLOCKS else ()
+    if len(direct) <= _MOST_DIRECT_BLOCKS:
+        return stages
+    gains = [part.value for part in stages if isinstance(part, Gain)]
+    gain = math.prod(abs(value) for value in gains if not isinstance(value, Expr))
+    plain = range(len(stages)) if gain > _MOST_GAIN_AFTER_BLOCKS else direct[_DIRECT_BLOCKS_KEPT:]
     return [
         part._replace(title=section_parts.title_of(part), is_regular=False)
         if isinstance(part, Section) and index in plain

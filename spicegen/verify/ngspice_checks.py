@@ -152,7 +152,9 @@ class NgspiceChecks:
                 "op", 0.0 if math.isfinite(found) else math.inf, 0.0, "a pole at DC: it solves"
             )
         expected = self.dc_output(case, level)
-        error = abs(found - expected) / (max(abs(expected), 1e-3 * case.peak) or 1.0)
+        # Rounding grows with the volts on which the signal rests.
+        floor = 1e-3 * max(case.peak, abs(self.model.terminals.rest))
+        error = abs(found - expected) / (max(abs(expected), floor) or 1.0)
         return Outcome("op", error, 10 * EXACT, f"{found:.7g} for 1 in; wanted {expected:.7g}")
 
     def noise(self, case: Case) -> Outcome:

@@ -6,7 +6,7 @@ from circuits import in_passband, keys_of, scipy_response
 from front_ends import RIAA
 from opamps import figures, rows_of, swept, table
 from scipy import integrate
-from support import LOWPASS, build, db, ngspice, refusal, run, spec_of
+from support import LOWPASS, build, db, need_ngspice, ngspice, refusal, run, spec_of
 
 import spicegen
 
@@ -109,3 +109,12 @@ def test_the_source_makes_noise_too(band):
 def test_ends_that_cannot_be(keys, cause):
     others = f"  other: {{{LOWPASS}}}\n  big: {{type: impedance, expression: 1/(1u + s*20n)}}\n"
     assert cause in refusal(spec_of(f"{LOWPASS}, {keys}") + others)
+
+
+def test_a_source_that_blocks_dc_passes_verify_on_one_supply():
+    need_ngspice()
+    keys = "type: bandreject, response: butterworth, order: 2, cutoff: [337, 3370], gain: 0.3"
+    spec = spec_of(f"{keys}, active: {{source: z, opamp: {{gbw: 20Meg, supplies: [12, 0]}}}}")
+    spec += "  z: {type: impedance, expression: 100+1/(s*47u)}\n"
+    result = run("verify", "-", "-t", "spice", stdin=spec)
+    assert result.exit_code == 0, result.stdout

@@ -179,3 +179,10 @@ def test_the_currents_and_slopes_are_those_of_ngspice():
             1e6 * row["volts_per_microsecond"] == pytest.approx(slope, rel=0.02)
             and row["current_a"] <= 2e-3
         )
+
+
+def test_an_integrator_has_no_offset_of_its_own():
+    opamp = "supplies: [12, -12], gbw: 3Meg, offset: 2m"
+    spec = spec_of(f"type: laplace, expression: 1000/s, active: {{opamp: {{{opamp}}}}}")
+    (row,) = rows_of("table", spec, "--only", "stresses")
+    assert row["offset_v"] is None and row["current_a"] == pytest.approx(1e-4, rel=0.01)

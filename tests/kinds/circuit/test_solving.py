@@ -259,3 +259,11 @@ def test_the_report_has_the_circuits_own_checks(folder):
     assert run("report", spec, "-o", "dut.html").exit_code == 0
     assert "the circuit itself" in (folder / "dut.html").read_text()
     assert run("schematic", spec).exit_code == 2
+
+
+@pytest.mark.slow
+def test_a_long_cascade_before_a_large_gain_keeps_its_step(folder):
+    """With s_xfer blocks at its start, their jitter is 8% of the step."""
+    need_ngspice()
+    result = run("verify", circuit_spec(folder, random_netlist(319)), "-t", "ngspice")
+    assert result.exit_code == 0 and " step " in result.stdout, result.stdout

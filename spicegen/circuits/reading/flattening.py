@@ -23,6 +23,7 @@ from spicegen.netlist.scope import split_call
 from spicegen.netlist.statements import words
 
 _UNIVERSAL_OPAMP = re.compile(r"(?i)level\.?\d[ab]?|universalopamp\d?[ab]?")
+_VOLTS_BETWEEN = re.compile(r"\bv\(\s*([^\s,()]+)\s*,\s*([^\s,()]+)\s*\)")
 _OPAMP_PINS = 5
 # With as many pins and more calls than this, it is a vendor's model that is made of blocks.
 _MOST_CALLS = 8
@@ -223,8 +224,9 @@ def _is_a_model(definition: Definition) -> bool:
         return True
     if len(pins) >= _OPAMP_PINS and (is_controlled or letters["x"] > _MOST_CALLS):
         return True
-    controlled = (line for line in definition.elements if line.keyword[0] in "eg")
-    sensed = (words(line.text.lower(), ",()")[3:5] for line in controlled)
+    controlled = [line.text.lower() for line in definition.elements if line.keyword[0] in "beg"]
+    sensed = [words(text, ",()")[3:5] for text in controlled]
+    sensed += [list(pair) for text in controlled for pair in _VOLTS_BETWEEN.findall(text)]
     senses_two_pins = any(len(pair) == 2 and set(pair) <= pins for pair in sensed)
     return senses_two_pins or (is_controlled and has_devices)
 

@@ -240,7 +240,8 @@ def _margins(axes: Axes, chart: Chart) -> None:
     width = max(np.ptp(margins), 1e-3) / _BARS
     borders = width * np.arange(np.floor(margins.min() / width), np.ceil(margins.max() / width) + 2)
     for boards, colour in ((margins[margins >= 0], "C0"), (margins[margins < 0], "tab:red")):
-        axes.hist(boards, borders.tolist(), color=colour)
+        # The outline keeps a bar in sight that is narrower than a pixel.
+        axes.hist(boards, borders.tolist(), histtype="stepfilled", color=colour, edgecolor=colour)
     axes.axvline(0, color="tab:red", linewidth=0.8)
     share = 100 * chart.boards.share
     axes.set_title(f"{share:.1f}% of {len(margins):,} boards pass", fontsize="medium")

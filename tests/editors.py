@@ -122,8 +122,8 @@ def traced(sheet):
         (name,) = [item for item in net if isinstance(item, str)] or [f"net{number}"]
         names |= dict.fromkeys(net, name)
     by_name = {symbol["InstName"]: symbol for symbol in symbols}
-    lines = {
-        "X" * (name[0] == "U") + name: [*(names[pin] for pin in symbol["pins"]), symbol["Value"]]
-        for name, symbol in by_name.items()
-    }
+    lines = {}
+    for name, symbol in by_name.items():
+        prefix = "X" if name[0] == "U" or symbol.get("Prefix") == "X" else ""
+        lines[prefix + name] = [*(names[pin] for pin in symbol["pins"]), symbol["Value"]]
     return lines, by_name, directives

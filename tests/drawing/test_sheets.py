@@ -11,8 +11,9 @@ from circuits import elements, keys_of
 from editors import kicad, kicad_deck, kicad_netlist, spice_number, traced
 from front_ends import LINKWITZ, RIAA, TOPOLOGIES, TYPE_III, with_active
 from kiutils.schematic import Schematic
-from support import LOWPASS, build, ngspice, run, spec_of
+from support import LOWPASS, ngspice, run, spec_of
 
+import spicegen
 from spicegen.drawing.canvas import Box
 from spicegen.drawing.layout import page_for
 from spicegen.drawing.sheets import EDITORS
@@ -33,6 +34,7 @@ FOR_KICAD = [
     with_active(keys_of("bessel", "highpass", 5, [1e3]) + ", gain: 0.5", "max_opamps: 2"),
     with_active(f"{RIAA}, gain: 900"),
     with_active(keys_of("bessel", "lowpass", 1, [1e3]) + ", gain: 300"),
+    with_active(keys_of("bessel", "highpass", 1, [2e3]) + ", gain: 300", "source: z", "load: 2k"),
     with_active(f"{LOWPASS}, output: vd", "max_opamps: 1", ONE_SUPPLY),
     with_active(keys_of("bessel", "bandpass", 3, [300, 5e3]) + ", input: vd, output: vd"),
     keys_of("elliptic", "bandreject", 7, [1e6, 2e6]) + ", lc: {source: 0, load: 50}",
@@ -50,9 +52,22 @@ CIRCUITS = [
 ]
 
 
+def with_its_source(keys):
+    source = "  z: {type: impedance, expression: 100+1/(s*47u)}\n" if "source: z" in keys else ""
+    return spec_of(keys) + source
+
+
+def model_of(keys):
+    return next(one for one in parse_spec(with_its_source(keys)).models if one.name == "dut")
+
+
+def library_of(keys):
+    return spicegen.render(spicegen.loads(with_its_source(keys)), "spice")
+
+
 def write(keys, editor, *options):
     path = Path("a.kicad_sch" if editor == "kicad" else "a.asc")
-    result = run("schematic", "-", "-o", path, *options, stdin=spec_of(keys))
+    result = run("schematic", "-", "-o", path, *options, stdin=with_its_source(keys))
     assert result.exit_code == 0, result.output
     return path
 
@@ -85,7 +100,7 @@ def assert_the_models_response(keys, lines, libraries, directives):
     (sweep,) = (line[1:] for line in directives if line.startswith(".ac"))
     text += "Eout out 0 outp outn 1\n" * ("output: vd" in keys)
     plot = ngspice(text + "".join(f"{d}\n" for d in directives if d.startswith(".opt")), sweep)
-    wanted = parse_spec(spec_of(keys)).models[0].body.board().at(plot["frequency"].real)
+    wanted = model_of(keys).body.board().at(plot["frequency"].real)
     assert np.abs(plot["out"] - wanted).max() < 1e-3 * np.abs(wanted).max()
 
 
@@ -102,14 +117,14 @@ def test_kicad_finds_the_circuit_and_no_fault(keys, folder):
     # KiCad's netlist has only what is on the board.
     sheet.write_text(sheet.read_text().replace("(on_board no)", "(on_board yes)"))
     lines, libraries = kicad_deck(kicad_netlist(sheet))
-    assert_the_same_circuit(lines, build(keys, "spice"))
+    assert_the_same_circuit(lines, library_of(keys))
     directives = [text.text for text in Schematic.from_file(sheet).texts if text.text[0] == "."]
     assert_the_models_response(keys, lines, libraries, directives)
 
 
 @pytest.mark.slow
 def test_those_few_have_every_topology():
-    boards = [parse_spec(spec_of(keys)).models[0].body.board() for keys in FOR_KICAD]
+    boards = [model_of(keys).body.board() for keys in FOR_KICAD]
     used = {type(stage.topology) for board in boards for stage in getattr(board, "stages", ())}
     every = [Topology]
     for kind in every:
@@ -150,7 +165,7 @@ def test_kicad_opens_a_sheet_with_one_of_our_symbols(folder):
 @pytest.mark.slow
 def test_the_wires_of_an_ltspice_sheet(keys, folder):
     lines, symbols, directives = traced(write(keys, "ltspice"))
-    assert_the_same_circuit(lines, build(keys, "spice"))
+    assert_the_same_circuit(lines, library_of(keys))
     for name in (name for name in symbols if name[0] == "L"):
         lines[f"R{name}"] = [f"{name}_loss", lines[name][1], symbols[name]["SpiceLine"][5:]]
         lines[name][1] = f"{name}_loss"
@@ -187,7 +202,7 @@ CENTRED = (
 )
 @pytest.mark.slow
 def test_no_text_lies_on_anything_and_the_page_holds_it_all(keys):
-    (model,) = parse_spec(spec_of(keys)).models
+    model = model_of(keys)
     for editor in EDITORS.values():
         page = page_for(model, model.body.board(), editor)
         canvas = page.canvas
@@ -257,5 +272,5 @@ def test_edits_are_kept_without_force(name, folder):
     ],
 )
 def test_refusals(keys, options, words, folder):
-    result = run("schematic", "-", *options.split(), stdin=spec_of(keys))
+    result = run("schematic", "-", *options.split(), stdin=with_its_source(keys))
     assert result.exit_code == 2 and words in result.stderr and not list(folder.iterdir())

@@ -44,9 +44,7 @@ def test_a_sheet_has_footprints_that_the_parts_come_in():
     assert "C_0805" in sheet(FAST).stdout
     assert "Capacitor_THT:C_Rect" in (text := sheet(SLOW % "5%").stdout) and "C_0805" not in text
     forced = sheet(SLOW % "5%", "--footprint", "0603")
-    assert (
-        "C_0603" in forced.stdout and "C1, C2 of dut do not come in the size 0603" in forced.stderr
-    )
+    assert "C_0603" in forced.stdout and "size 0603 is not sold for C1, C2" in forced.stderr
 
 
 def test_kicad_has_every_footprint():

@@ -126,9 +126,7 @@ class Flat:
             return hint
         if self.library.absent:
             line = self.library.absent[0]
-            return (
-                f"the file of {line.where} was not found ({line.text[:120]}); name it under include"
-            )
+            return f"no file was found for {line.text[:120]} ({line.where}); name it under include"
         return "add it to the netlist, or name its file under include"
 
     def _expand(self, place: _Place) -> None:

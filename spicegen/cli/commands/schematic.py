@@ -101,7 +101,7 @@ def _footprints(model: Model, size: str | None, named: dict[str, str]) -> dict[s
     if odd := [
         p.reference for p in own if size and found[p.reference] != footprint_of(p, board, size)
     ]:
-        message = f"{', '.join(odd)} of {model.name} do not come in the size {size}"
+        message = f"in {model.name}, the size {size} is not sold for {', '.join(odd)}"
         common.show_warnings(
             [Problem(message, "leave the size out, or name a footprint", model.where)]
         )

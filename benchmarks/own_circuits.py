@@ -36,7 +36,7 @@ def sizes(folder, make):
     for count in (1000, 10_000):
         (own := folder / f"{make.__name__}{count}").mkdir()
         commands.append([*SPICEGEN, "measure", str(circuit_spec(own, make(count)))])
-    yardstick, small, large = medians([IMPORT_SCIPY, *commands], 1)
+    yardstick, small, large = medians([IMPORT_SCIPY, *commands], 5)
     print(
         f"{make.__name__}: {small.seconds:.2f} s in {small.megabytes:.0f} MB; "
         f"{large.seconds:.1f} s in {large.megabytes:.0f} MB"

@@ -107,7 +107,7 @@ class LinearCircuit:
             places = [(equations.unknown(a), equations.unknown(b)) for a, b in (rows, columns)]
             if of:
                 value = value * _gain_of(of, s)
-            if np.ndim(value):
+            if isinstance(value, np.ndarray):
                 value, power = _Given(value * s if power else value), 0
             equations.stamp(
                 places[is_transposed], places[not is_transposed], value, times_s=bool(power)

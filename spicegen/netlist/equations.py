@@ -78,5 +78,6 @@ class Equations:
             found[place] = found.get(place, 0.0) + s * value
         evaluated = {id(gain): gain(s) for _, _, gain in self.gains}
         for place, sign, gain in self.gains:
-            found[place] = found.get(place, 0.0) + sign * evaluated[id(gain)]
+            term = evaluated[id(gain)] if sign > 0 else -evaluated[id(gain)]
+            found[place] = found[place] + term if place in found else term
         return found

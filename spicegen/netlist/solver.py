@@ -5,13 +5,15 @@ and it keeps the relative accuracy of an output a thousand decibels below its in
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from spicegen.base.arrays import Complexes
 from spicegen.base.errors import Problem
 from spicegen.netlist.condensation import condensed
-from spicegen.netlist.equations import GROUND, Equations
+from spicegen.netlist.equations import Equations
 from spicegen.netlist.sparse import solve_sparse
 
 _MOST_ENTRIES, _LARGEST_DENSE = 4_000_000, 300
@@ -30,40 +32,56 @@ def solve(
     size = len(equations.unknowns)
     with np.errstate(all="ignore"):
         entries = condensed(equations.entries(s), unwanted) if unwanted else equations.entries(s)
-        columns_of: list[list[int]] = [[] for _ in range(size)]
-        for row, column in entries:
-            columns_of[row].append(column)
-        row_of = _matching(columns_of)
-        right = np.zeros((size, len(s)), dtype=complex)
-        for row, value in (equations.ac if sources is None else sources).items():
-            if row != GROUND:
-                right[row] = value
-        solution = np.zeros_like(right)
-        for block in _blocks([columns_of[row] for row in row_of]):
-            place = {column: index for index, column in enumerate(block)}
-            inside = []
-            for index, row in enumerate(row_of[column] for column in block):
-                for column in columns_of[row]:
-                    if column in place:
-                        inside.append((index, place[column], entries[row, column]))
-                    else:
-                        right[row] -= entries[row, column] * solution[column]
-            solution[block] = _solve_block(inside, right[[row_of[column] for column in block]])
+        driven = equations.ac if sources is None else sources
+        solution: dict[int, Complexes] = {}
+        for rows, columns, inside, known in _steps(tuple(entries), size):
+            right = np.empty((len(rows), len(s)), dtype=complex)
+            for index, row in enumerate(rows):
+                right[index] = driven.get(row, 0.0)
+            for index, column in known:
+                right[index] -= entries[rows[index], column] * solution[column]
+            matrix = [(i, k, entries[rows[i], columns[k]]) for i, k in inside]
+            solution.update(zip(columns, _solve_block(matrix, right)))
     return {name: solution[index] for name, index in equations.unknowns.items()}
+
+
+class _Step(NamedTuple):
+    """One block. Each of its entries starts with its place among the `rows`.
+
+    One `inside` goes on with its place among the `columns`; a `known` one, with an earlier unknown.
+    """
+
+    rows: list[int]
+    columns: list[int]
+    inside: list[tuple[int, int]]
+    known: list[tuple[int, int]]
+
+
+# A circuit is solved again and again, at other frequencies or with other values.
+@lru_cache(maxsize=1)
+def _steps(places: tuple[tuple[int, int], ...], size: int) -> list[_Step]:
+    columns_of: list[list[int]] = [[] for _ in range(size)]
+    for row, column in places:
+        columns_of[row].append(column)
+    row_of, steps = _matching(columns_of), []
+    for block in _blocks([columns_of[row] for row in row_of]):
+        step = _Step([row_of[column] for column in block], block, [], [])
+        place = {column: index for index, column in enumerate(block)}
+        for index, row in enumerate(step.rows):
+            for column in columns_of[row]:
+                if column in place:
+                    step.inside.append((index, place[column]))
+                else:
+                    step.known.append((index, column))
+        steps.append(step)
+    return steps
 
 
 def diagonal_blocks(
     places: Iterable[tuple[int, int]], size: int
 ) -> list[tuple[list[int], list[int]]]:
     """The rows and the columns of each, for a matrix with entries at these places."""
-    columns_of: list[list[int]] = [[] for _ in range(size)]
-    for row, column in places:
-        columns_of[row].append(column)
-    row_of = _matching(columns_of)
-    return [
-        ([row_of[c] for c in block], block)
-        for block in _blocks([columns_of[row] for row in row_of])
-    ]
+    return [(step.rows, step.columns) for step in _steps(tuple(places), size)]
 
 
 def _singular() -> Problem:

@@ -30,6 +30,10 @@ class Features(NamedTuple):
     top: float = math.inf
 
     @property
+    def integrates(self) -> bool:
+        return self.poles.count(0) > self.zeros.count(0)
+
+    @property
     def span(self) -> tuple[float, float]:
         """From the lowest corner to the highest."""
         corners = [*self.corners, *(abs(root) / math.tau for root in self.zeros + self.poles)]

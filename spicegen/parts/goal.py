@@ -139,10 +139,6 @@ class Goal:
         return self.features.zeros.count(0) > self.features.poles.count(0)
 
     @property
-    def integrates(self) -> bool:
-        return self.features.poles.count(0) > self.features.zeros.count(0)
-
-    @property
     def floor(self) -> float:
         return float(self.peak * 10 ** (-self.depth / 20))
 

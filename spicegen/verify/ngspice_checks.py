@@ -134,8 +134,7 @@ class NgspiceChecks:
 
     def integrates(self, case: Case) -> bool:
         """Whether a pole at DC leaves the model without a DC gain."""
-        at_origin = case.features.poles.count(0) > case.features.zeros.count(0)
-        return at_origin and (
+        return case.features.integrates and (
             case.is_fitted
             or bool(self.model.body.board())
             or bool(case.features.clock)

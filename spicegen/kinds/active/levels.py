@@ -93,6 +93,9 @@ def stresses(cascade: Cascade) -> list[Stress]:
     every, band = _judged(cascade), signal_band(cascade)
     names = (part.reference for part in cascade.every_part if not part.value)
     offsets = cascade.offsets_inside(cascade.opamp.offset, cascade.opamp.bias)
+    if cascade.goal.features.integrates:
+        # The loop around an integrator sets its DC output, and that loop is not known.
+        offsets = [0.0] * len(offsets)
     rows = zip(names, _outputs(cascade, every), _outputs(cascade, band), offsets)
     return [
         Stress(

@@ -36,9 +36,6 @@ def check_levels(cascade: Cascade, own: Fields) -> None:
     if not (peak or opamp.offset or opamp.bias):
         return
     found = stresses(cascade)
-    if cascade.goal.integrates:
-        # The loop around an integrator sets its DC output, and that loop is not known.
-        found = [one._replace(offset=0.0) for one in found]
 
     def lacking(message: str, key: str, needed: str, share: float) -> Problem:
         ladders: list[list[Change]] = [

@@ -83,7 +83,7 @@ def _stress_table(cascade: Cascade) -> Table:
     rows: list[Sequence[Cell]] = [
         (
             one.reference,
-            None if cascade.goal.integrates else to_digits(one.offset, 3),
+            None if cascade.goal.features.integrates else to_digits(one.offset, 3),
             *(to_digits(x, 3) for x in (one.slew.size / 1e6, one.current.size)),
         )
         for one in stresses(cascade)

@@ -25,7 +25,7 @@ from spicegen.model.ports import GROUND
 from spicegen.numerics.sampled import Sampled
 from spicegen.parts.linear.linearised import EFFECTS, Solution
 from spicegen.parts.linear.simulated import Probes, Simulated
-from spicegen.simulator.ngspice import NO_LAST_RESORT, run_ngspice
+from spicegen.simulator.ngspice import NO_LAST_RESORT
 from spicegen.simulator.small_signal import POINTS_PER_DECADE, Deck, sweeps_over
 from spicegen.simulator.vendor_file import is_for_pspice
 
@@ -43,8 +43,9 @@ _PATIENCE = 1 / 8
 
 
 class _Runs(NamedTuple):
-    """By run: the effects at each frequency, and the DC volts at the probe."""
+    """By run: the effects at each of the frequencies, and the DC volts at the probe."""
 
+    frequencies: Reals
     effects: Complexes
     at_rest: Reals
 
@@ -72,16 +73,13 @@ class NgspiceSolver(Solver):
         probes = Probes(self._probe, {"volts": 1.0}, {"amperes": 1.0})
         self.simulated = Simulated(self.deck, probes, ports if self._has_ports else (), BAND)
         self._last: tuple[bytes, _Runs] | None = None
-        # The frequencies of the real runs, once there are any.
-        self._swept = np.zeros(0)
 
     def _check_the_operating_point(self) -> None:
-        program, _, _, mode, text = self.deck
         try:
-            run_ngspice(program, "", [f"{NO_LAST_RESORT}op"], ["u"], mode, text)
+            self.deck.run([f"{NO_LAST_RESORT}op"], ["u"])
         except Problem as first:
             try:
-                run_ngspice(program, "", ["op"], ["u"], mode, text, _PATIENCE)
+                self.deck.run(["op"], ["u"], patience=_PATIENCE)
             except Problem:
                 raise self._blamed(first) from None
 
@@ -160,8 +158,7 @@ class NgspiceSolver(Solver):
         found = np.concatenate(rows).reshape(len(factors), -1, EFFECTS)
         f = np.concatenate([plot["frequency"].real for plot in plots[1 : len(sweeps) + 1]])
         order = Sampled.order_of(f)
-        self._swept = f[order]
-        return _Runs(found[:, 1:][:, order], found[:, 0, 0].real)
+        return _Runs(f[order], found[:, 1:][:, order], found[:, 0, 0].real)
 
     def _real_runs(self, factors: Reals) -> _Runs:
         """On every processor. A batch is asked for more than once."""
@@ -172,7 +169,9 @@ class NgspiceSolver(Solver):
                 found = list(pool.map(self._in_ngspice, decks))
             finally:
                 pool.shutdown(cancel_futures=True)
-            self._last = factors.tobytes(), _Runs(*map(np.concatenate, zip(*found)))
+            effects = np.concatenate([one.effects for one in found])
+            at_rest = np.concatenate([one.at_rest for one in found])
+            self._last = factors.tobytes(), _Runs(found[0].frequencies, effects, at_rest)
         return self._last[1]
 
     def _shortcut(
@@ -184,10 +183,9 @@ class NgspiceSolver(Solver):
 
     def _ratios(self, factors: Reals, is_rough: bool = False) -> Complexes:
         """Of real runs to the shortcut, by effect, run and sample."""
-        real = self._real_runs(factors).effects.transpose(2, 0, 1)
-        return np.asarray(
-            (real + 1e-200) / (self._shortcut(factors, self._swept, is_rough) + 1e-200)
-        )
+        runs = self._real_runs(factors)
+        shortcut = self._shortcut(factors, runs.frequencies, is_rough)
+        return np.asarray((runs.effects.transpose(2, 0, 1) + 1e-200) / (shortcut + 1e-200))
 
     @cached_property
     def _corners(self) -> Reals:
@@ -195,6 +193,11 @@ class NgspiceSolver(Solver):
         return np.asarray(
             1 + signs * [max(part.tolerance, _NUDGE * self.is_for_tuning) for part in self.parts]
         )
+
+    @cached_property
+    def _swept(self) -> Reals:
+        """The frequencies, which are the same in every real run."""
+        return self._real_runs(self._corners).frequencies
 
     @cached_property
     def moves_its_bias(self) -> bool:
@@ -225,7 +228,7 @@ class NgspiceSolver(Solver):
         if not Sampled.is_off_the_axis(frequencies):
             return Solution(*(found * self._between(ratios, np.abs(frequencies))))
         known = self._response.frequencies
-        differences = (self._between(ratios, known)[0] - 1) * self._shortcut(factors, known)[0]
+        differences = (self._between(ratios[:1], known)[0] - 1) * self._shortcut(factors, known)[0]
         found[0] += self._response.carried_to(frequencies, differences)
         return Solution(*found)
 

@@ -50,9 +50,11 @@ class Deck(NamedTuple):
     mode: str = ""
     included: bytes = b""
 
-    def run(self, analyses: Sequence[str], nodes: Sequence[str], extra: str = "") -> list[Plot]:
+    def run(
+        self, analyses: Sequence[str], nodes: Sequence[str], extra: str = "", patience: float = 1.0
+    ) -> list[Plot]:
         return run_ngspice(
-            self.program, self.circuit + extra, analyses, nodes, self.mode, self.included
+            self.program, self.circuit + extra, analyses, nodes, self.mode, self.included, patience
         )
 
     def responses(
